@@ -1,0 +1,15 @@
+"""Solve M u' = A u + b(t) by inverting the Laplace transform on an elliptic contour."""
+
+from bromwich.errors import AccuracyError, BromwichError, InputError
+from bromwich.sources import Delayed, Exponential, Sampled, Sinusoid, Transform
+
+__all__ = [
+    "AccuracyError",
+    "BromwichError",
+    "Delayed",
+    "Exponential",
+    "InputError",
+    "Sampled",
+    "Sinusoid",
+    "Transform",
+]

@@ -1,0 +1,23 @@
+"""The exceptions that the library raises."""
+
+
+class BromwichError(Exception):
+    """Base class of every error that the library raises on purpose."""
+
+
+class InputError(BromwichError, ValueError):
+    """An argument or a file cannot be used. The message names it, the cause and the remedy."""
+
+
+class AccuracyError(BromwichError):
+    """The tolerance cannot be met.
+
+    Attributes
+    ----------
+    achievable : float
+        The absolute error that can be reached, or infinity where no accuracy can be vouched for.
+    """
+
+    def __init__(self, message: str, achievable: float = float("inf")) -> None:
+        super().__init__(message)
+        self.achievable = achievable

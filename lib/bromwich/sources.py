@@ -1,0 +1,93 @@
+"""The kinds of source b(t) that a caller can give."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True, eq=False)
+class Exponential:
+    """The source ``v * t**power * exp(rate * t)``.
+
+    Parameters
+    ----------
+    v : array_like, shape (n,)
+    rate : complex
+    power : int
+        Zero or more. For a fractional power use `Transform`.
+
+    Examples
+    --------
+    >>> import bromwich as bw
+    >>> ramp = bw.Exponential([1.0], power=1)
+    >>> print(bw.solve([[0.0]], [0.0], 3.0, source=ramp).u.round(6))
+    [4.5]
+    """
+
+    v: ArrayLike
+    rate: complex = 0.0
+    power: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Sinusoid:
+    """The source ``v * sin(omega * t + phase)``, with real `omega` and `phase` in radians."""
+
+    v: ArrayLike
+    omega: float
+    phase: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Delayed:
+    """Zero before `start`, and ``source(t - start)`` from then on. `source` is of any kind.
+
+    Examples
+    --------
+    A pulse of height 1 from t = 1 to t = 3:
+
+    >>> import bromwich as bw
+    >>> pulse = [bw.Delayed([1.0], 1.0), bw.Delayed([-1.0], 3.0)]
+    >>> print(bw.solve([[0.0]], [0.0], [2.0, 5.0], source=pulse).u.ravel().round(6))
+    [1. 2.]
+    """
+
+    source: Any
+    start: float
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    """Linear between the rows of `values`: zero before the first time, the last row after the last.
+
+    Parameters
+    ----------
+    times : array_like, shape (k,)
+        Strictly increasing.
+    values : array_like, shape (k, n)
+    """
+
+    times: ArrayLike
+    values: ArrayLike
+
+
+@dataclass(frozen=True, eq=False)
+class Transform:
+    """The source whose Laplace transform is ``func(z)``.
+
+    Parameters
+    ----------
+    func : callable
+        Maps one complex number to a vector of length n. It must vanish at infinity, and be analytic
+        but for `singularities` and for branch cuts that run from them to the left. So it holds no
+        factor exp(-z tau): wrap the source in `Delayed` for that.
+    singularities : sequence of complex
+        Every pole and branch point. Conjugates are implied.
+    """
+
+    func: Callable[[complex], ArrayLike]
+    singularities: Sequence[complex]
