@@ -1,0 +1,1 @@
+"""Helpers of the notebooks. Nothing here is part of the library."""
