@@ -1,0 +1,124 @@
+"""One style for every figure, and saving that gives the same bytes each time.
+
+A notebook calls `use_style` once, draws each method with `style`, and ends with `save_figure`, which
+writes NAME.png, NAME.pdf and the data as NAME.csv.
+
+`workbook.baselines` compares a fresh CSV with the committed one. The name of a column says how:
+
+==============================================  ==========================================================
+Column                                          Comparison
+==============================================  ==========================================================
+has ``seconds`` or ``measured`` in its name     none: times, memory, their ratios, and whatever else
+                                                belongs to one machine
+has ``error`` or ``estimate`` in its name       within a factor of 2, after adding the row's ``noise``
+``noise``                                       none. It is the level below which the row's errors are
+                                                rounding; without this column the level is 1e-10
+``compared``                                    a row with ``False`` here is skipped
+any other                                       text exactly; numbers to 1e-3 of their size
+==============================================  ==========================================================
+"""
+
+import csv
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from IPython.display import Markdown, display
+from matplotlib.figure import Figure
+
+Row = Mapping[str, Any]
+Data = Mapping[str, Any] | Iterable[Row]
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+COLOURS = {
+    "ellipse": "#0072B2",
+    "parabola": "#E69F00",
+    "hyperbola": "#009E73",
+    "solve": "#D55E00",
+    "expm_multiply": "#CC79A7",
+    "BDF": "#56B4E9",
+    "ADI": "#000000",
+    "floor": "#888888",
+}
+MARKERS = dict(zip(COLOURS, "os^DvP*x", strict=True))
+
+
+def use_style() -> None:
+    """Set Matplotlib's defaults to the workbook's."""
+    mpl.rcParams.update(
+        {
+            "figure.figsize": (6.0, 3.8),
+            "figure.dpi": 80,
+            "figure.constrained_layout.use": True,
+            "font.size": 10,
+            "axes.titlesize": 10,
+            "axes.grid": True,
+            "axes.axisbelow": True,
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "axes.prop_cycle": mpl.cycler(color=list(COLOURS.values())),
+            "grid.color": "#E6E6E6",
+            "legend.fontsize": 8.5,
+            "legend.framealpha": 0.9,
+            "legend.edgecolor": "none",
+            "lines.linewidth": 1.4,
+            "lines.markersize": 3.5,
+            "image.cmap": "viridis",
+        }
+    )
+
+
+def style(method: str, **changes: Any) -> dict[str, Any]:
+    """Return a method's colour, marker and label, for ``ax.plot(x, y, **style("solve"))``."""
+    return {"color": COLOURS[method], "marker": MARKERS[method], "label": method, **changes}
+
+
+def rows_of(data: Data, **labels: Any) -> list[dict[str, Any]]:
+    """Return `data`, which is rows or a mapping of columns, as rows that each start with `labels`.
+
+    In a mapping of columns a single value stands for the whole column.
+    """
+    if isinstance(data, Mapping):
+        columns = np.broadcast_arrays(*(np.atleast_1d(column) for column in data.values()))
+        data = [dict(zip(data, values, strict=True)) for values in zip(*columns, strict=True)]
+    return [{**labels, **row} for row in data]
+
+
+def save_table(data: Data, name: str, output_dir: str | Path) -> None:
+    """Write rows, or a mapping of columns, to NAME.csv with six significant digits."""
+    rows = rows_of(data)
+    path = Path(output_dir) / f"{name}.csv"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, _header(rows), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows({key: _text(value, 6) for key, value in row.items()} for row in rows)
+
+
+def save_figure(figure: Figure, name: str, output_dir: str | Path, data: Data) -> None:
+    """Write NAME.png, NAME.pdf and NAME.csv, with no date or version in them."""
+    save_table(data, name, output_dir)
+    folder = Path(output_dir)
+    figure.savefig(folder / f"{name}.png", dpi=150, metadata={"Software": None})
+    figure.savefig(folder / f"{name}.pdf", metadata=dict.fromkeys(["CreationDate", "Creator", "Producer"]))
+
+
+def show_table(data: Data) -> None:
+    """Display rows, or a mapping of columns, as a Markdown table with three significant digits."""
+    rows = rows_of(data)
+    header = _header(rows)
+    lines = [header, ["---"] * len(header), *([_text(row.get(key), 3) for key in header] for row in rows)]
+    text = "\n".join("| " + " | ".join(cell.replace("|", r"\|") for cell in line) + " |" for line in lines)
+    display(Markdown(text))
+
+
+def _header(rows: list[dict[str, Any]]) -> list[str]:
+    return list(dict.fromkeys(key for row in rows for key in row))
+
+
+def _text(value: Any, digits: int) -> str:
+    if isinstance(value, float | np.floating):
+        return f"{value + 0.0:.{digits}g}"  # adding zero turns -0 into 0
+    return "" if value is None else str(value)
