@@ -1,0 +1,48 @@
+"""A folder that takes a run's output, so that nothing else changes until the whole run has succeeded."""
+
+import os
+import shutil
+import signal
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from workbook.runner import FIGURES, RUNS
+
+# The time given to the copies of committed files, to tell them from what the run writes.
+SEEDED = 10**9
+
+
+@contextmanager
+def staging() -> Iterator[Path]:
+    """Yield a folder with an empty notebooks/ and a copy of figures/, which later notebooks read."""
+    RUNS.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".staging-", dir=RUNS) as name:
+        stage = Path(name)
+        (stage / "notebooks").mkdir()
+        (stage / "figures").mkdir()
+        if FIGURES.is_dir():
+            shutil.copytree(FIGURES, stage / "figures", dirs_exist_ok=True)
+        for path in (stage / "figures").rglob("*"):
+            os.utime(path, (SEEDED, SEEDED))
+        yield stage
+
+
+def written(folder: Path) -> list[Path]:
+    """List the files of a staging folder that the run wrote."""
+    return [path for path in sorted(folder.rglob("*")) if path.is_file() and path.stat().st_mtime != SEEDED]
+
+
+def publish(destinations: dict[Path, Path]) -> None:
+    """Move what the run wrote from each staging folder to its destination, deaf to Ctrl-C meanwhile."""
+    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        for folder, destination in destinations.items():
+            for path in written(folder):
+                target = destination / path.relative_to(folder)
+                target.parent.mkdir(parents=True, exist_ok=True)
+                shutil.move(path, target)
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
