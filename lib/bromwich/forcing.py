@@ -1,0 +1,199 @@
+"""A source of any kind, checked and reduced to three kinds of part."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from math import comb, factorial
+from typing import Any
+
+import numpy as np
+
+from bromwich.arrays import Array
+from bromwich.errors import InputError
+from bromwich.inputs import as_array, as_number, as_vector
+from bromwich.sources import Delayed, Exponential, Sampled, Sinusoid, Transform
+
+MAX_POWER = 100  # beyond it, factorials times ordinary data leave the range of floating point
+
+
+@dataclass(frozen=True)
+class Term:
+    """vector (t - start)^power exp(rate (t - start)), from `start` on."""
+
+    vector: Array
+    rate: complex
+    power: int
+    start: float
+
+
+@dataclass(frozen=True)
+class Table:
+    """The polygon through the rows of `values`."""
+
+    times: Array
+    values: Array
+
+
+@dataclass(frozen=True)
+class Image:
+    """A source known by its Laplace transform, with time counted from `start`."""
+
+    func: Callable[[complex], Any]
+    singularities: Array
+    start: float
+    n: int
+
+    def __call__(self, z: complex) -> Array:
+        return as_vector(self.func(z), f"source: the Transform's func({z:.3g})", self.n)
+
+    def is_real(self) -> bool:
+        """Whether b(t) is real, which shows as func(conj z) = conj func(z)."""
+        size = np.abs(self.singularities).max(initial=0) or 1.0
+        points = size * np.array([2.3 + 1.1j, 1.7 + 31j])
+        pairs = [(self(z), self(z.conjugate()).conj()) for z in points]
+        return all(np.abs(a - b).max() <= 1e-14 * np.abs(a).max() for a, b in pairs)
+
+
+@dataclass(frozen=True)
+class Forcing:
+    """The sum of its parts."""
+
+    terms: tuple[Term, ...] = ()
+    tables: tuple[Table, ...] = ()
+    images: tuple[Image, ...] = ()
+
+    def breaks(self) -> Array:
+        """The times at which the formula of the terms and tables changes, sorted."""
+        return np.unique(np.concatenate([[t.start for t in self.terms], *(t.times for t in self.tables)]))
+
+    def expansion(self, now: float) -> dict[complex, Array]:
+        """Terms and tables from `now` to the next break: b(now + s) = sum c[rate][k] s^k exp(rate s)."""
+        pieces: list[tuple[complex, int, Array]] = []
+        for term in self.terms:
+            if term.start <= now:
+                age, p = np.float64(now - term.start), term.power
+                vector = term.vector * np.exp(term.rate * age)
+                pieces += [(term.rate, k, comb(p, k) * age ** (p - k) * vector) for k in range(p + 1)]
+        for table in self.tables:
+            row = int(np.searchsorted(table.times, now, side="right")) - 1
+            if row == len(table.times) - 1:
+                pieces.append((0.0, 0, table.values[row]))
+            elif row >= 0:
+                slope = (table.values[row + 1] - table.values[row]) / (
+                    table.times[row + 1] - table.times[row]
+                )
+                pieces += [(0.0, 0, table.values[row] + (now - table.times[row]) * slope), (0.0, 1, slope)]
+        sums: dict[tuple[complex, int], Array] = {}
+        for rate, k, vector in pieces:
+            sums[rate, k] = sums.get((rate, k), 0) + vector
+        degrees = {rate: k for (rate, k), v in sorted(sums.items(), key=lambda item: item[0][1]) if v.any()}
+        return {
+            rate: np.array([sums.get((rate, k), 0 * sums[rate, degree]) for k in range(degree + 1)])
+            for rate, degree in degrees.items()
+        }
+
+    def transform(self, z: complex) -> Array | float:
+        """The Laplace transform, for a source that has no break after t = 0."""
+        poles = sum(factorial(t.power) / (z - t.rate) ** (t.power + 1) * t.vector for t in self.terms)
+        return poles + sum(image(z) for image in self.images)
+
+    def singularities(self) -> Array:
+        """The poles and branch points of `transform`."""
+        points = [[term.rate for term in self.terms], *(image.singularities for image in self.images)]
+        return np.unique(np.concatenate(points).astype(complex))
+
+    def is_real(self) -> bool:
+        """Whether b(t) is real: complex terms must come in conjugate pairs."""
+        vectors = {(t.rate, t.power, t.start): t.vector for t in self.terms}
+        paired = all(
+            np.array_equal(vector.conj(), vectors.get((rate.conjugate(), power, start), []))
+            for (rate, power, start), vector in vectors.items()
+        )
+        tables = not any(np.iscomplexobj(table.values) for table in self.tables)
+        return paired and tables and all(image.is_real() for image in self.images)
+
+
+def as_forcing(source: Any, n: int) -> Forcing:
+    """Check the argument `source` of a system with n unknowns."""
+    parts = list(_parts(source, n, 0.0))
+    merged: dict[tuple[complex, int, float], Term] = {}
+    for term in (part for part in parts if isinstance(part, Term)):
+        key = term.rate, term.power, term.start
+        merged[key] = replace(term, vector=term.vector + merged[key].vector) if key in merged else term
+    return Forcing(
+        tuple(term for term in merged.values() if term.vector.any()),
+        tuple(part for part in parts if isinstance(part, Table)),
+        tuple(part for part in parts if isinstance(part, Image)),
+    )
+
+
+def _parts(source: Any, n: int, start: float) -> Iterator[Term | Table | Image]:
+    match source:
+        case None:
+            return
+        case Exponential():
+            rate, power = as_array(source.rate, "source: rate"), as_number(source.power, "source: power")
+            if rate.size != 1:
+                raise InputError("source: rate must be one number. Give a list with an Exponential for each.")
+            if power % 1 or not 0 <= power <= MAX_POWER:
+                raise InputError(
+                    f"source: power is {power:g}. Give a whole number from 0 to {MAX_POWER}, or use Transform."
+                )
+            yield Term(as_vector(source.v, "source: v", n), rate.item(), int(power), start)
+        case Sinusoid():
+            vector, omega = as_vector(source.v, "source: v", n), as_number(source.omega, "source: omega")
+            half = -0.5j * np.exp(1j * as_number(source.phase, "source: phase"))
+            yield Term(half * vector, 1j * omega, 0, start)
+            yield Term(half.conjugate() * vector, -1j * omega, 0, start)
+        case Delayed():
+            yield from _parts(source.source, n, start + as_number(source.start, "source: start", minimum=0))
+        case Sampled():
+            yield _table(source, n, start)
+        case Transform():
+            if not callable(source.func):
+                raise InputError("source: a Transform's func must be a function of z that returns a vector.")
+            points = as_array(source.singularities, "source: singularities").ravel()
+            yield Image(source.func, points.astype(complex), start, n)
+        case list() | tuple() if not _is_one_vector(source, n):
+            for item in source:
+                yield from _parts(item, n, start)
+        case _ if callable(source):
+            raise InputError(
+                "source is a function, and a function of t has no known Laplace transform. Tabulate it and "
+                "pass Sampled(times, values), or give its transform as Transform(func, singularities)."
+            )
+        case _:
+            yield Term(as_vector(source, "source", n), 0.0, 0, start)
+
+
+def _is_one_vector(items: list | tuple, n: int) -> bool:
+    """Tell [1, 2] and the column [[1], [2]] from a list of sources."""
+    if all(np.isscalar(item) for item in items):
+        return bool(items)
+    return len(items) == n and all(
+        isinstance(item, list | tuple | np.ndarray) and np.size(item) == 1 and np.isscalar(np.ravel(item)[0])
+        for item in items
+    )
+
+
+def _table(source: Sampled, n: int, start: float) -> Table:
+    times = np.atleast_1d(as_array(source.times, "source: times").squeeze())
+    values = as_array(source.values, "source: values")
+    if times.ndim != 1 or not times.size or times.dtype.kind == "c" or (np.diff(start + times) <= 0).any():
+        raise InputError(
+            "source: the times of Sampled must be a flat, strictly increasing list of real numbers. "
+            "Sort them, and use Delayed for a jump."
+        )
+    if n == 1 and values.ndim < 2:
+        values = values.reshape(-1, 1)
+    if values.shape != (len(times), n):
+        raise InputError(
+            f"source: the values of Sampled have shape {values.shape}. Give one row for each time: "
+            f"shape {(len(times), n)}."
+        )
+    if times[0] < 0:  # what lies before the source's own time zero is cut off
+        later = times > 0
+        first = [np.interp(0.0, times, column) for column in values.T]
+        times, values = np.r_[0.0, times[later]], np.vstack([first, values[later]])
+    return Table(start + times, values)

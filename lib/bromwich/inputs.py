@@ -1,0 +1,85 @@
+"""Turn arguments, as people have them, into double-precision copies, or say what is wrong."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+
+from bromwich.arrays import Array, Matrix
+from bromwich.errors import InputError
+
+
+def as_array(value: Any, name: str) -> Array:
+    """A finite float64 copy, or a complex128 one if some imaginary part is not zero."""
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} has masked entries. Fill them first.")
+    try:
+        array = np.asarray(value.toarray() if sp.issparse(value) else value)
+        if value is None or array.dtype.kind not in "biufcO":
+            raise TypeError(f"it holds {'None' if value is None else array.dtype}")
+        with np.errstate(over="ignore"):
+            array = array.astype(complex if array.dtype.kind in "cO" else float, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be numbers, in rows of equal length: {error}.") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} must be finite, but holds NaN or infinity. Remove or replace those values.")
+    return array.real.copy() if array.dtype.kind == "c" and not array.imag.any() else array
+
+
+def as_vector(value: Any, name: str, n: int) -> Array:
+    """A vector of length n, from a flat sequence, a row or a column."""
+    array = as_array(value, name)
+    if array.size != n or max(array.shape, default=1) != n:
+        raise InputError(f"{name} has shape {array.shape}, but A is {n} x {n}. Give a vector of length {n}.")
+    return array.reshape(n)
+
+
+def as_number(value: Any, name: str, *, minimum: float = -np.inf) -> float:
+    """One finite real number."""
+    array = as_array(value, name)
+    if array.size != 1 or array.dtype.kind == "c":
+        raise InputError(f"{name} must be one real number, not {value!r}.")
+    if array.item() < minimum:
+        raise InputError(f"{name} is {array.item():g}. Give {minimum:g} or more.")
+    return float(array.item())
+
+
+def as_positive(value: Any, name: str) -> float:
+    """One finite number above zero."""
+    number = as_number(value, name)
+    if number <= 0:
+        raise InputError(f"{name} is {number:g}. Give a positive number.")
+    return number
+
+
+def as_times(value: Any, name: str) -> Array:
+    """One time, or a flat array of them."""
+    times = as_array(value, name)
+    if times.dtype.kind == "c":
+        raise InputError(f"{name} is complex. Give real times, and put the complex factor into A.")
+    if times.ndim > 1 and times.size != max(times.shape):
+        raise InputError(f"{name} has shape {times.shape}. Give one time or a flat list of times.")
+    if (times < 0).any():
+        raise InputError(
+            f"{name} holds the negative time {times.min():g}. Times count from u0 at t = 0; "
+            "to go backwards, negate A and the source."
+        )
+    return times.ravel() if times.ndim else times
+
+
+def as_matrix(value: Any, name: str) -> Matrix:
+    """A square matrix: CSR if it was sparse, an ndarray if dense. A LinearOperator passes as it is."""
+    if isinstance(value, LinearOperator):
+        matrix = value
+    elif sp.issparse(value) and len(value.shape) == 2:
+        # Widen first: small integers would wrap round when repeated entries are summed.
+        entries = value.tocoo(copy=True)
+        matrix = sp.csr_array((as_array(entries.data, name), (entries.row, entries.col)), shape=value.shape)
+        matrix.eliminate_zeros()
+    else:
+        matrix = as_array(value, name)
+        matrix = matrix.reshape(1, 1) if matrix.size == 1 else matrix
+    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
+        raise InputError(f"{name} has shape {matrix.shape}. Give a square matrix with at least one row.")
+    return matrix

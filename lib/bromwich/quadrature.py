@@ -1,0 +1,92 @@
+"""The trapezoidal sum (section 3.1). One sum serves the ellipse and its rivals."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bromwich.arrays import Array, max_norm
+from bromwich.errors import AccuracyError, InputError
+from bromwich.inputs import as_number
+from bromwich.resolvent import Resolvent
+from bromwich.truncation import Arc
+
+
+@dataclass(frozen=True)
+class Rule:
+    """u(t) is the sum of weights exp(nodes t) u^(nodes), or its real part if the rule is `halved`."""
+
+    nodes: Array
+    weights: Array
+    halved: bool
+
+    def kernel(self, t: ArrayLike) -> Array:
+        """weights exp(nodes t), with a row for each time if there are several."""
+        return self.weights * np.exp(np.multiply.outer(t, self.nodes))
+
+    def total(self, values: Array, t: ArrayLike) -> Array:
+        """The sum, given a row u^(z) for each node."""
+        result = self.kernel(t) @ values
+        return result.real if self.halved else result
+
+
+def trapezoid(arc: Arc, intervals: int, *, halved: bool = True) -> Rule:
+    """The rule with the paper's N = `intervals`: N - 1 nodes, or the upper N // 2 if `halved`.
+
+    Halve only for a real problem. The nodes for N recur, bit for bit, among those for 2 N.
+    """
+    if as_number(intervals, "intervals", minimum=2) % 1:
+        raise InputError(f"intervals is {intervals!r}. Give a whole number.")
+    j = np.arange((intervals + 1) // 2 if halved else 1, intervals)
+    x = arc.truncation * np.pi * ((2 * j - intervals) / intervals)
+    weights = arc.truncation / (1j * intervals) * arc.contour.dz(x)
+    if halved:
+        weights[x > 0] *= 2  # a node on the real axis has no mirror image; the printed sum counts it twice
+    return Rule(arc.contour.z(x), weights, halved)
+
+
+def integrate(rule: Rule, resolvent: Resolvent, t: ArrayLike) -> Array:
+    """u(t) by this rule, with a row for each time if there are several."""
+    return rule.total(resolvent(rule.nodes), t)
+
+
+@dataclass(frozen=True)
+class NestedSum:
+    """A rule with its values, beside the rule of half as many intervals, which uses every other one."""
+
+    arc: Arc
+    rule: Rule
+    excess: Rule  # this rule minus the coarser one
+    values: Array
+
+    def __call__(self, times: Array) -> tuple[Array, Array, Array]:
+        """The sum, its difference from the coarser sum, and the summed sizes of its terms, in max norm."""
+        sizes = np.abs(self.rule.kernel(times)) @ max_norm(self.values)
+        return self.rule.total(self.values, times), max_norm(self.excess.total(self.values, times)), sizes
+
+
+def double_until(
+    arc: Arc, resolvent: Resolvent, times: Array, tol: float, *, intervals: int, halved: bool, max_nodes: int
+) -> NestedSum:
+    """Double N, solving at the new nodes only, until two sums agree to `tol` or to rounding."""
+    coarse = trapezoid(arc, intervals, halved=halved)
+    values = None
+    while 2 * len(coarse.nodes) <= max_nodes:
+        intervals *= 2
+        rule = trapezoid(arc, intervals, halved=halved)
+        old = np.arange(intervals // 2 if halved else 1, intervals) % 2 == 0
+        if values is None:
+            values = resolvent(rule.nodes)
+        else:
+            known, values = values, np.empty((len(old), values.shape[1]), complex)
+            values[old], values[~old] = known, resolvent(rule.nodes[~old])
+        nested = NestedSum(arc, rule, Rule(rule.nodes, np.where(old, -1, 1) * rule.weights, halved), values)
+        _, change, sizes = nested(times)
+        if not np.isfinite(sizes).all():
+            break
+        if (change <= np.maximum(tol, 1e-14 * sizes)).all():
+            return nested
+        coarse = rule
+    raise AccuracyError(f"The trapezoidal sum did not settle within {max_nodes} nodes.")

@@ -1,0 +1,56 @@
+"""The transform u^(z) = (z M - A)^-1 (M u0 + b^(z)) by one LU for each node, as in the paper."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
+
+from bromwich.arrays import Array
+from bromwich.errors import InputError
+from bromwich.factor import Factor
+from bromwich.parallel import Workers
+from bromwich.system import System
+
+Resolvent: TypeAlias = Callable[[Array], Array]
+"""Maps an array of nodes to an array with one row u^(z) for each."""
+
+
+class DirectResolvent:
+    """Evaluates u^ at nodes, in parallel, and never solves twice at one node.
+
+    Attributes
+    ----------
+    solves : int
+        The linear systems solved so far, each with a factorisation of its own.
+    """
+
+    def __init__(self, system: System, *, executor: Any = None, progress: bool = False) -> None:
+        forcing = system.forcing
+        if forcing.tables or forcing.breaks().any() or any(image.start for image in forcing.images):
+            raise InputError(
+                "source is Delayed or Sampled, and its transform grows along the contour. "
+                "Use bromwich.solve, which restarts at each break."
+            )
+        if isinstance(system.A, LinearOperator):
+            raise InputError("A is a LinearOperator, which cannot be factorised. Give a sparse matrix.")
+        self._workers = Workers(system, executor=executor, progress=progress)
+        self._threads = system.n >= (1000 if sp.issparse(system.A) else 150)
+        self._values: dict[complex, Array] = {}
+
+    @property
+    def solves(self) -> int:
+        return len(self._values)
+
+    def __call__(self, nodes: ArrayLike) -> Array:
+        points = np.asarray(nodes, complex).ravel().tolist()
+        new = [z for z in dict.fromkeys(points) if z not in self._values]
+        values = self._workers.map(_solve_at, new, label="nodes", threads=self._threads)
+        self._values.update(zip(new, values, strict=True))
+        return np.array([self._values[z] for z in points])
+
+
+def _solve_at(system: System, z: complex) -> Array:
+    return Factor(system.A, system.mass, z).checked_solve(system.right_side(z).astype(complex))

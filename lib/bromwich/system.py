@@ -1,0 +1,56 @@
+"""The problem M u' = A u + b(t), u(0) = u0, checked."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
+
+from bromwich.arrays import Array, Matrix
+from bromwich.errors import InputError
+from bromwich.forcing import Forcing, as_forcing
+from bromwich.inputs import as_matrix, as_vector
+
+
+@dataclass(frozen=True)
+class System:
+    """Private copies of the data. `mass` is None for the identity; `real` says whether u(t) is real."""
+
+    A: Matrix
+    u0: Array
+    forcing: Forcing
+    mass: Matrix | None
+    real: bool
+
+    @property
+    def n(self) -> int:
+        return len(self.u0)
+
+    def times_mass(self, x: Array) -> Array:
+        return x if self.mass is None else self.mass @ x
+
+    def right_side(self, z: complex) -> Array:
+        """M u0 + b^(z), the right-hand side of the transformed equation (section 1)."""
+        return self.times_mass(self.u0) + self.forcing.transform(z)
+
+
+def make_system(A: Matrix, u0: ArrayLike, *, source: Any = None, mass: Matrix | None = None) -> System:
+    """Check and copy the data of M u' = A u + b(t). The arguments are those of `bromwich.solve`."""
+    A = as_matrix(A, "A")
+    n = A.shape[0]
+    start, forcing = as_vector(u0, "u0", n), as_forcing(source, n)
+    if mass is not None:
+        mass = as_matrix(mass, "mass")
+        if mass.shape != A.shape:
+            raise InputError(f"mass has shape {mass.shape}. Give it the shape of A, {A.shape}.")
+        if isinstance(A, LinearOperator) or isinstance(mass, LinearOperator):
+            raise InputError(
+                "With mass, z * mass - A must be factorised, which a LinearOperator does not allow. "
+                "Give A and mass as arrays or sparse matrices."
+            )
+        if sp.issparse(A) or sp.issparse(mass):
+            A, mass = sp.csr_array(A), sp.csr_array(mass)
+    real = not any(np.iscomplexobj(x) for x in (A, start, mass)) and forcing.is_real()
+    return System(A, start, forcing, mass, real)
