@@ -22,7 +22,7 @@ class Reference:
         return float(np.linalg.norm(approximation - self.u))
 
 
-def reference(problem: Problem, t: float, steps: int = 128) -> Reference:
+def reference(problem: Problem, t: float, steps: int = 48) -> Reference:
     """Solve a problem whose sources are plain exponentials up to the time t."""
     A, start = augmented(problem)
     n = len(problem.u0)

@@ -1,0 +1,56 @@
+"""How the errors of the linear solves reach the sum (section 3.4)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import norm as sparse_norm
+
+from bromwich.arrays import EPS, Matrix
+from bromwich.inputs import as_positive
+from bromwich.paper._checks import as_count, as_entries, expect
+from bromwich.paper._pseudospectra import resolvent_norms
+from bromwich.truncation import Arc
+
+
+@dataclass(frozen=True)
+class Feasibility:
+    """A forecast of the precision that a contour allows.
+
+    Attributes
+    ----------
+    condition : float
+        The largest condition number of zI - A at the points tried.
+    attainable : float
+        The stability constant times `condition` times the machine's epsilon.
+    feasible : bool
+        Whether `attainable` is within the tolerance.
+    """
+
+    condition: float
+    attainable: float
+    feasible: bool
+
+
+def stability_constant(arc: Arc, t: float) -> float:
+    """Proposition 1: errors of at most rho in the solves change the sum by at most this times rho."""
+    expect(arc, Arc, "arc", "truncate")
+    with np.errstate(over="ignore"):
+        growth = np.exp(arc.contour.right_end * as_positive(t, "t"))
+    return float(2 * arc.contour.a2 * arc.truncation * growth)
+
+
+def feasibility(arc: Arc, A: Matrix, t: float, tol: float, *, samples: int = 10) -> Feasibility:
+    """The check of Remark 3, from condition numbers at `samples` points on each half of the arc.
+
+    The paper does not say how a condition number becomes rho. We take rho = eps * condition, which suits
+    a transform of size one. It is a forecast that can err either way: `invert` measures rounding instead.
+    """
+    constant, A, tol = stability_constant(arc, t), as_entries(A), as_positive(tol, "tol")
+    x = np.linspace(0, arc.truncation * np.pi, as_count(samples, "samples", 2))
+    z = arc.contour.z(np.append(x, -x) if np.iscomplexobj(A) else x)
+    shifted = [sp.csr_array(point * sp.identity(A.shape[0]) - sp.csr_array(A)) for point in z]
+    sizes = [np.sqrt(sparse_norm(B, 1) * sparse_norm(B, np.inf)) for B in shifted]  # at least the 2-norm
+    condition = float(np.max(sizes * resolvent_norms(A, z)))
+    attainable = constant * condition * EPS
+    return Feasibility(condition, attainable, attainable <= tol)
