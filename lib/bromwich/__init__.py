@@ -1,6 +1,7 @@
 """Solve M u' = A u + b(t) by inverting the Laplace transform on an elliptic contour."""
 
 from bromwich.errors import AccuracyError, BromwichError, InputError
+from bromwich.readers import read_matrix, read_vector
 from bromwich.sources import Delayed, Exponential, Sampled, Sinusoid, Transform
 
 __all__ = [
@@ -12,4 +13,6 @@ __all__ = [
     "Sampled",
     "Sinusoid",
     "Transform",
+    "read_matrix",
+    "read_vector",
 ]

@@ -1,0 +1,112 @@
+"""Split delimited text into rows of cells, and tell the words among them from the numbers."""
+
+import csv
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from bromwich.errors import InputError
+
+# What programs write for a value that is missing or broken. It must never pass for a heading or a comment.
+NO_VALUE = r"[-+]?(?:nan|inf(?:inity)?)|n\.?/?a\.?|<na>|null|none|missing|#n/a|#nv|#[a-z/0]+[!?]|err:\d+"
+COMMENT = re.compile(rf"\s*(?!(?:{NO_VALUE})(?:\W|$))(?:[#%]+|//)", re.IGNORECASE)
+DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b")
+
+
+class Row(NamedTuple):
+    """One line: its number in the file, and its cells without the empty ones at its end."""
+
+    line: int
+    cells: list[str]
+    is_comment: bool = False
+    padding: int = 0
+
+
+def is_word(cell: str) -> bool:
+    """Say whether a cell is a heading, as opposed to a number, a mistyped number or a missing one."""
+    if re.fullmatch(r"(?:[a-z]+\.? )?[-+]?\d+[.,]\d+ ?[a-z]*", cell):  # "about 1.5", "1.5 mol"
+        return False
+    if re.match(r"[\W_]*\d", cell):
+        return bool(re.search(r"[^\W\d_]{3}", cell) or DATE.match(cell))
+    return any(map(str.isalpha, cell)) and not re.fullmatch(NO_VALUE, cell, re.IGNORECASE)
+
+
+def split_rows(lines: list[str], vector: bool) -> tuple[list[Row], str]:
+    """Return the rows that hold anything, and the delimiter."""
+    # Left out: empty rows, rules drawn under a heading, and Excel's line that names the delimiter.
+    nothing = re.compile(r'(?!""$)[\s,;|"]*|[-=_+|:\s]*[-=_]{3}[-=_+|:\s]*|"?sep=."?\s*')
+    kept = {number: line for number, line in enumerate(lines, 1) if not nothing.fullmatch(line)}
+    # pandas writes "" for a missing value, so that is an empty row only above a heading.
+    kept = {k: line for k, line in kept.items() if line != '""' or not is_word("".join(lines[k : k + 1]))}
+    comments = {
+        number: COMMENT.sub("", line, count=1) for number, line in kept.items() if COMMENT.match(line)
+    }
+    data = {
+        number: re.sub(r"\s[#%]\s.*", "", line) for number, line in kept.items() if number not in comments
+    }
+    delimiter = _delimiter(list(data.values()))
+    if vector and delimiter == "," and _is_column_with_decimal_commas(data):
+        delimiter = ";"
+
+    rows = []
+    for number, line in sorted((data | comments).items()):
+        line = line.replace("\t", " ").strip().rstrip(";") if delimiter == " " else line
+        try:
+            reader = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
+            cells = [cell.strip() for cell in next(reader)]
+        except csv.Error:
+            raise InputError(f"line {number}: cannot be split into cells. Save the file as CSV.") from None
+        width = len(cells)
+        while len(cells) > 1 and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append(Row(number, cells, number in comments, width - len(cells)))
+    return rows, delimiter
+
+
+def _delimiter(lines: list[str]) -> str:
+    """Let the last lines vote, and those with no words first, since a title may hold any punctuation."""
+
+    def vote(line: str) -> str:
+        line = re.sub(r'"[^"]*"', "0", line).strip(" ")
+        if re.fullmatch(r"[^;]*\d(?:\s+|,\s+|\.\d*,)[-+.\d][^;]*;", line):  # a row in MATLAB's style
+            line = line[:-1]
+        line = re.sub(r"\s*([,;|])\s+|\s+([,;|])", r"\1\2", line)
+        for delimiter in ";\t|":
+            if delimiter in line:
+                return delimiter
+        spaced = re.search(r"\d +[-+]?\d", line) and not re.search(r"[ij]|\d:\d|,\S*,", line)
+        return "," if "," in line and not spaced else " " if " " in line else ""
+
+    last = lines[-100:]
+    numeric = [line for line in last if not re.search(r"[^\W\d_eEdDij]", line)]
+    votes = Counter(filter(None, map(vote, numeric or last[-1:])))
+    # A lone column has no delimiter: any will do that no number holds.
+    return votes.most_common(1)[0][0] if votes else ";"
+
+
+def _is_column_with_decimal_commas(lines: dict[int, str]) -> bool:
+    """Tell one column of numbers like 1,5 from two columns of integers, or refuse to guess."""
+    numbers = {number: line.strip() for number, line in lines.items()}
+    for number, line in list(numbers.items()):
+        if not is_word(line):
+            break
+        del numbers[number]
+        heading = line
+    else:
+        return False
+    if not all(re.fullmatch(r"[-+]?\d+(,\d+)?([Ee][-+]?\d+)?", line) for line in numbers.values()):
+        return False
+    if len(numbers) < len(lines) and "," in heading:
+        return False
+    # No integer is written 05 or -0, and a table has no row with one cell, unless it is cut short.
+    texts = list(numbers.values())
+    if any(re.search(r",0\d|^-0,", text) for text in texts) or any("," not in text for text in texts[:-1]):
+        return True
+    number, text = next(iter(numbers.items()))
+    if len(texts) == 1:
+        return False
+    raise InputError(
+        f"line {number}: {text!r} is ambiguous: one number with a decimal comma, or two columns. "
+        "Use decimal points, or give each column a heading."
+    )

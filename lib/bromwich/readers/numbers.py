@@ -1,0 +1,61 @@
+"""Convert cells to numbers, with one decimal mark for the whole file."""
+
+import cmath
+import re
+
+import numpy as np
+
+from bromwich.errors import InputError
+from bromwich.readers.cells import Row
+
+
+def to_numbers(rows: list[Row], delimiter: str) -> np.ndarray:
+    """Return the table, or name the first cell that is not a finite number."""
+    mark = _decimal_mark(rows, delimiter)
+    return np.array([[_number(cell, mark, row.line) for cell in row.cells] for row in rows])
+
+
+def _decimal_mark(rows: list[Row], delimiter: str) -> str:
+    """Take the mark from the first number that can be read in one way only, which 1,234 cannot."""
+    doubtful = None
+    for row in rows:
+        for cell in row.cells:
+            marks = re.findall(r"[.,]", cell)
+            if re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", cell):
+                # A point groups thousands only in the countries that put semicolons between cells.
+                if marks == ["."] and (delimiter != ";" or len(row.cells) == 1):
+                    continue
+                doubtful = doubtful or (row.line, cell)
+            elif re.fullmatch(r"[-+]?\d{1,3}([.,])\d{3}(\1\d{3})+", cell):
+                return "," if marks[0] == "." else "."
+            elif marks:
+                return marks[-1]
+    if doubtful:
+        raise InputError(
+            f"line {doubtful[0]}: {doubtful[1]!r} is ambiguous: its mark may be decimal or may group "
+            "thousands. Save the numbers without grouping, or with another number of decimals."
+        )
+    return "."
+
+
+def _number(cell: str, mark: str, line: int) -> float | complex:
+    text, other = cell, "," if mark == "." else "."
+    if other in text or " " in text or "'" in text:
+        if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{other} ']\d{{3}})+([{mark}]\d*)?", text):
+            text = re.sub(f"[{other} ']", "", text)
+        elif re.fullmatch(rf"[-+]?\d*[{other}]\d+([Ee][-+]?\d+)?", text):
+            raise InputError(f"line {line}: {cell!r} has {other!r} where others have {mark!r}. Use one mark.")
+    text = text.replace(mark, ".").replace("D", "e").replace("d", "e")
+    try:
+        if text.endswith(("i", "j", "i)", "j)")):
+            value: float | complex = complex(
+                re.sub(r" *([-+]) *", r"\1", text).replace("i", "j").replace("+-", "-")
+            )
+        else:
+            value = float(text)
+        if cmath.isfinite(value) and "_" not in text:
+            return value
+    except ValueError:
+        pass
+    cause = f"{cell[:40]!r} is not a finite number" if cell else "a cell is empty"
+    raise InputError(f"line {line}: {cause}. Correct it, or start the line with # if it is a remark.")

@@ -1,0 +1,45 @@
+"""NumPy's .npy and .npz files, and SciPy's sparse .npz. Nothing is unpickled."""
+
+import io
+import math
+import zipfile
+
+import numpy as np
+from scipy import sparse
+
+from bromwich.errors import InputError
+from bromwich.readers.contents import UNNAMED, Contents, checked_sparse, damage_reported
+
+
+def read_npy(data: bytes) -> np.ndarray | str:
+    """Load one array, after checking its header against the bytes that follow."""
+    stream = io.BytesIO(data)
+    with damage_reported(".npy"):
+        if np.lib.format.read_magic(stream) == (1, 0):
+            shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+        else:
+            shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
+        if dtype.hasobject:
+            return "pickled objects, which are never read. Save a sparse matrix with scipy.sparse.save_npz"
+        claimed, present = math.prod(shape) * dtype.itemsize, len(data) - stream.tell()
+        if claimed != present:
+            cause = (
+                "is truncated or damaged" if claimed > present else "holds more than one array, or is damaged"
+            )
+            raise InputError(
+                f"{cause}: the header's shape {shape} needs {claimed} bytes, and {present} follow."
+            )
+        if dtype.kind not in "biufc":
+            return f"values of type {dtype}, not plain numbers"
+        return np.load(io.BytesIO(data), allow_pickle=False)
+
+
+def read_npz(data: bytes) -> Contents:
+    """Load an archive of arrays, or the one matrix that scipy.sparse.save_npz wrote."""
+    with damage_reported(".npz"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if not all(member.endswith(".npy") for member in archive.namelist()):
+            raise InputError("is a spreadsheet or a zip archive, not an .npz. Save it as CSV, or unpack it.")
+        contents = {item.removesuffix(".npy"): read_npy(archive.read(item)) for item in archive.namelist()}
+        if {"format", "shape", "data"} <= contents.keys():
+            return {UNNAMED: checked_sparse(sparse.load_npz(io.BytesIO(data)))}  # it refuses pickles too
+    return contents

@@ -1,0 +1,56 @@
+"""Turn the bytes of a text file into lines, in whatever way they were saved."""
+
+import codecs
+import re
+
+from bromwich.errors import InputError
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Typographic minus signs and spaces, and marks that are invisible.
+PLAIN = {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": ""}
+
+
+def decode_lines(data: bytes) -> list[str]:
+    """Return the lines. The last is empty if the file ends with a line break."""
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError as error:
+        if not error.encoding.startswith("utf-8"):
+            raise InputError(f"is truncated or damaged {error.encoding} text. Save it again.") from None
+        # Every Windows code page writes numbers alike, so a wrong guess can garble only the headings.
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    text = text.rstrip("\x1a")  # DOS's end-of-file mark
+    if re.search(r"[\x00-\x08\x0e-\x1a]", text):
+        formats = "Matrix Market, .npy, .npz, .mat or CSV"
+        raise InputError(f"is binary, in a format that is not read. Unpack it, or save it as {formats}.")
+    for fancy, plain in PLAIN.items():
+        text = text.replace(fancy, plain)
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
+def check_last_number(lines: list[str]) -> None:
+    """Refuse a file whose numbers all end like 1.2500e+03, except one cut short at the very end."""
+    *before, last = [re.sub(r"\d", "0", re.split(r"[\s,;]", line.strip())[-1]) for line in lines[-4:]]
+    endings = {re.sub(r"^[-+]?0*", "", number).replace("+", "-") for number in before}
+    if last and len(before) > 1 and len(endings) == 1:
+        (whole,), cut = endings, re.sub(r"^[-+]?0*", "", last).replace("+", "-")
+        if re.fullmatch(r"\.0{3,}[EeDd]-00", whole) and whole != cut and whole.startswith(cut):
+            remedy = "If it is whole, end the line with a line break"
+            raise InputError(f"line {len(lines)}: the file seems truncated inside its last number. {remedy}.")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # With no mark, UTF-16 shows itself by a zero beside each digit.
+    for encoding, high_bytes in [("utf-16-le", data[1:4000:2]), ("utf-16-be", data[0:4000:2])]:
+        if high_bytes.count(0) > len(high_bytes) / 2 and data[:4000].count(0) < 1.1 * len(high_bytes):
+            return encoding
+    return "utf-8"
