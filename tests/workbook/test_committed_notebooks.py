@@ -5,6 +5,7 @@ import re
 
 import nbformat
 import pytest
+
 from workbook.runner import ROOT
 from workbook.runner.kernel import KERNELSPEC
 from workbook.runner.parameters import defaults

@@ -6,6 +6,7 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+
 from workbook.runner import ROOT, environment
 
 

@@ -1,5 +1,6 @@
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
+
 from workbook.runner.parameters import assign, defaults
 from workbook.runner.values import load_yaml, read_value
 

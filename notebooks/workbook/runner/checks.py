@@ -1,11 +1,13 @@
 """./reproduce.sh test: pytest, nbval, and the figures' data against the committed ones."""
 
+import os
 import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+from workbook.baselines import differences
 from workbook.runner import FIGURES, NOTEBOOKS, ROOT, RunError
 from workbook.runner.kernel import KERNELSPEC
 from workbook.runner.selection import select
@@ -30,16 +32,16 @@ def check(names: list[str]) -> None:
     print("All checks passed.")
 
 
-def nbval(paths: list[Path]) -> bool:
+def _nbval(paths: list[Path]) -> bool:
     """Run notebooks of one folder in place, and say whether each cell gave its stored output."""
     options = ["--nbval", "--nbval-kernel-name", KERNELSPEC["name"], "--nbval-sanitize-with", str(SANITISER)]
     command = [*PYTEST, *options, "-p", "no:cacheprovider", *(path.name for path in paths)]
-    return subprocess.run(command, cwd=paths[0].parent).returncode == 0
+    # The helpers beside these notebooks come first, so that no cache of the checkout's is read.
+    variables = {**os.environ, "PYTHONPATH": f"{paths[0].parent}{os.pathsep}{os.environ['PYTHONPATH']}"}
+    return subprocess.run(command, cwd=paths[0].parent, env=variables).returncode == 0
 
 
 def _check_notebooks(paths: list[Path], from_nothing: bool) -> list[str]:
-    from workbook.baselines import differences
-
     with tempfile.TemporaryDirectory(prefix="bromwich-test-") as name:
         notebooks, figures = Path(name, "notebooks"), Path(name, "figures")
         shutil.copytree(NOTEBOOKS, notebooks, ignore=shutil.ignore_patterns("__pycache__", ".*"))
@@ -49,7 +51,7 @@ def _check_notebooks(paths: list[Path], from_nothing: bool) -> list[str]:
         else:
             shutil.copytree(FIGURES, figures)
         print("Running nbval on a scratch copy of the notebooks", flush=True)
-        failed = [] if nbval([notebooks / path.name for path in paths]) else ["nbval"]
+        failed = [] if _nbval([notebooks / path.name for path in paths]) else ["nbval"]
         print("Comparing the regenerated data with figures/", flush=True)
         if found := differences(FIGURES, figures):
             print("\n".join(found), flush=True)
