@@ -55,3 +55,17 @@ def counts(points: Any, dimensions: int) -> tuple[int, ...]:
         wanted = "an integer" if dimensions == 1 else f"{dimensions} integers, one for each axis,"
         raise InputError(f"points must be {wanted} of at least 4, not {points!r}.")
     return tuple(int(m) for m in values)
+
+
+def contracts(**arguments: Any) -> tuple[np.ndarray, ...]:
+    """The numbers that describe some options, broadcast to one shape."""
+    rules = {"strike": "positive", "rate": "finite"}
+    arrays = {name: numbers(name, x, rules.get(name, "zero or more")) for name, x in arguments.items()}
+    try:
+        return tuple(np.broadcast_arrays(*arrays.values()))
+    except ValueError:
+        shapes = " and ".join(f"{name} of shape {x.shape}" for name, x in arrays.items() if x.ndim)
+        raise InputError(
+            f"{shapes} do not broadcast. For every combination give each its own axis, "
+            "as in maturity=np.array(maturities)[:, None]."
+        ) from None

@@ -1,7 +1,8 @@
-"""Meshes and three-point differences along one axis."""
+"""Meshes and finite differences along one axis."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -19,18 +20,32 @@ def sinh_mesh(low: float, centre: float, high: float, width: float, intervals: i
     return nodes
 
 
+def lagrange(offsets: np.ndarray, order: int) -> np.ndarray:
+    """The weights that give a derivative at 0 from the values at `offsets`, one stencil in each row."""
+    # The Taylor coefficients of each Lagrange polynomial, multiplied up one factor at a time.
+    taylor = np.zeros((order + 1, *offsets.shape))
+    taylor[0] = math.factorial(order)
+    for k in range(1, offsets.shape[1]):
+        other = np.roll(offsets, k, axis=1)
+        product = -other * taylor
+        product[1:] += taylor[:-1]
+        taylor = product / (offsets - other)
+    return taylor[order]
+
+
 @dataclass(frozen=True, eq=False)
 class Axis:
     """A mesh, and what is known at each end: the value, the slope, or nothing ("free").
 
     The operators have a row for each unknown. They act on the values at all the nodes followed by
-    one more entry, the slope at the top. A slope at the bottom is zero. A free end is for an equation
-    that loses its second derivative there.
+    one more entry, the slope at the top. A slope at the bottom is zero. At a free end the differences
+    are one-sided. They use `stencil` nodes, which must be 3 where a slope is given.
     """
 
     nodes: np.ndarray
     low: End
     high: End
+    stencil: int = 3
 
     @property
     def unknown(self) -> slice:
@@ -50,11 +65,9 @@ class Axis:
         """The first or second derivative: central, or backward where `lean` is -1, forward where 1."""
         x, m = self.nodes, len(self.nodes)
         rows = np.arange(m)[self.unknown]
-        columns = np.clip(rows + lean, 1, m - 2)[:, None] + np.array([-1, 0, 1])
-        # Differentiate the Lagrange polynomials of each row's three nodes.
-        own = x[columns] - x[rows, None]
-        p, q = np.roll(own, 1, axis=1), np.roll(own, 2, axis=1)
-        weights = (-(p + q) if order == 1 else 2.0) / ((own - p) * (own - q))
+        first = np.clip(rows + lean - self.stencil // 2, 0, m - self.stencil)
+        columns = first[:, None] + np.arange(self.stencil)
+        weights = lagrange(x[columns] - x[rows, None], order)
 
         # A given slope fixes a ghost value, one step outside the mesh.
         if self.low == "slope":
@@ -64,5 +77,5 @@ class Axis:
             h = x[-1] - x[-2]
             columns[-1] = m - 2, m - 1, m
             weights[-1] = (0, 0, 1) if order == 1 else (2 / h**2, -2 / h**2, 2 / h)
-        starts = 3 * np.arange(len(rows) + 1)
+        starts = self.stencil * np.arange(len(rows) + 1)
         return sp.csr_array((weights.ravel(), columns.ravel(), starts), shape=(len(rows), m + 1))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import reduce
+from itertools import zip_longest
 
 import numpy as np
 import scipy.sparse as sp
@@ -25,8 +26,8 @@ class Grid:
         return np.ix_(*(axis.points for axis in self.axes))
 
     def term(self, coefficient: np.ndarray | float, *operators: sp.csr_array | None) -> sp.csr_array:
-        """`coefficient` times one operator along each axis. None stands for the identity."""
-        factors = [a.identity() if op is None else op for a, op in zip(self.axes, operators, strict=True)]
+        """`coefficient` times one operator along each axis. None, or none given, is the identity."""
+        factors = [a.identity() if op is None else op for a, op in zip_longest(self.axes, operators)]
         product = reduce(lambda left, right: sp.kron(left, right, format="csr"), factors)
         return sp.csr_array(sp.diags(np.broadcast_to(coefficient, self.shape).ravel()) @ product)
 

@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from bromwich.errors import InputError
 from bromwich.models import _checks
+from bromwich.models._asset import asset_axis
 from bromwich.models._differences import Axis
 from bromwich.models._grid import Grid
+from bromwich.models._options import Options
+from bromwich.models._pricing import Kind, price
 from bromwich.models.problem import Problem
 
 
@@ -60,3 +66,32 @@ class BlackScholes:
         return grid.problem(
             [operator], np.maximum(s - strike, 0), [(0, s_max * top), (-self.r, -strike * top)]
         )
+
+    def price(
+        self,
+        *,
+        kind: Kind = "call",
+        strike: ArrayLike,
+        maturity: ArrayLike,
+        spot: ArrayLike,
+        mesh_rtol: float = 2e-3,
+        rtol: float = 1e-8,
+    ) -> Any:
+        """Price European options on meshes that suit them. The arguments are as in `Heston.price`.
+
+        Examples
+        --------
+        >>> from bromwich.models import BlackScholes
+        >>> model = BlackScholes(sigma=0.2, r=0.05)
+        >>> print(model.price(kind="put", strike=100, maturity=1, spot=[90, 100]).round(2))
+        [10.21  5.57]
+        """
+        K, T, S = _checks.contracts(strike=strike, maturity=maturity, spot=spot)
+
+        def equation(options: Options, level: int) -> tuple[Grid, sp.csr_array]:
+            spread = self.sigma * np.sqrt(options.maturity)
+            grid = Grid(axis := asset_axis(options, spread, spread, 4 * level))
+            return grid, grid.term(self.sigma**2 * axis.points**2 / 2, axis.derivative(2))
+
+        options = Options.discounted(K, T, S, rate=self.r)
+        return price(kind, options, equation, mesh_rtol=mesh_rtol, rtol=rtol)

@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from bromwich.models import _checks
+from bromwich.models._asset import asset_axis
 from bromwich.models._differences import Axis, sinh_mesh
 from bromwich.models._grid import Grid
+from bromwich.models._options import Options
+from bromwich.models._pricing import Kind, price
+from bromwich.models._variance import Variance
 from bromwich.models.problem import Problem
 
 
@@ -72,3 +79,59 @@ class Heston:
         data[-1] = 1
         parts = [mixed, along_s - half_discount, along_v - half_discount]
         return grid.problem(parts, np.maximum(s - strike, 0), [(-self.r_f, data)])
+
+    def price(
+        self,
+        *,
+        kind: Kind = "call",
+        strike: ArrayLike,
+        maturity: ArrayLike,
+        spot: ArrayLike,
+        variance: ArrayLike,
+        mesh_rtol: float | None = None,
+        rtol: float = 1e-8,
+    ) -> Any:
+        """Price European options on meshes that suit them.
+
+        The meshes are refined until the price settles. On each, one `bromwich.solve` serves all the options.
+
+        Parameters
+        ----------
+        kind : {"call", "put"}
+        strike, maturity, spot, variance : array_like
+            They broadcast against each other. `variance` is today's, the square of the volatility.
+        mesh_rtol : float, optional
+            The error allowed to the mesh, relative to the price, or to a thousandth of the discounted
+            strike if that is more. The default is 0.002, or 0.01 where Feller's condition fails.
+        rtol : float
+            The error allowed to the integration in time, relative to the discounted strike.
+
+        Returns
+        -------
+        float or ndarray
+            The prices, in the broadcast shape.
+
+        Raises
+        ------
+        InputError
+            If an argument is invalid.
+        AccuracyError
+            If the finest mesh does not meet `mesh_rtol`, or `solve` cannot meet `rtol`.
+
+        Examples
+        --------
+        >>> from bromwich.models import Heston
+        >>> print(Heston().price(strike=100, maturity=[[0.5], [1]], spot=[100, 110], variance=0.04).round(1))
+        [[ 6.1 13.5]
+         [ 8.9 16.4]]
+        """
+        K, T, S, v0 = _checks.contracts(strike=strike, maturity=maturity, spot=spot, variance=variance)
+        options = Options.discounted(K, T, S, v0, rate=self.r_d, dividend=self.r_f)
+        process = Variance(self.kappa, self.eta, self.sigma)
+
+        def equation(options: Options, level: int) -> tuple[Grid, sp.csr_array]:
+            grid = Grid(asset_axis(options, *process.spreads(options), level), process.axis(options, level))
+            return grid, process.operator(grid, self.rho, level)
+
+        mesh_rtol = process.mesh_rtol if mesh_rtol is None else mesh_rtol
+        return price(kind, options, equation, mesh_rtol=mesh_rtol, rtol=rtol)

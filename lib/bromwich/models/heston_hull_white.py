@@ -3,13 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from bromwich.errors import InputError
 from bromwich.models import _checks
+from bromwich.models._asset import asset_axis
 from bromwich.models._differences import Axis, sinh_mesh
 from bromwich.models._grid import Grid
+from bromwich.models._options import Options
+from bromwich.models._pricing import Kind, price
+from bromwich.models._rate import Rate
+from bromwich.models._variance import Variance
 from bromwich.models.problem import Problem
 
 
@@ -93,3 +101,54 @@ class HestonHullWhite:
         data[-1, :, :-1] = 1
         parts = [mixed, along_s - discount, along_v - discount, along_r - discount]
         return grid.problem(parts, np.maximum(s - strike, 0), [(0, data)])
+
+    def price(
+        self,
+        *,
+        kind: Kind = "call",
+        strike: ArrayLike,
+        maturity: ArrayLike,
+        spot: ArrayLike,
+        variance: ArrayLike,
+        rate: ArrayLike | None = None,
+        mesh_rtol: float | None = None,
+        rtol: float = 1e-8,
+    ) -> Any:
+        """Price European options on meshes that suit them.
+
+        `rate` is today's short rate, `b` by default. The other arguments are as in `Heston.price`.
+        """
+        K, T, S, v0, r0 = _checks.contracts(
+            strike=strike,
+            maturity=maturity,
+            spot=spot,
+            variance=variance,
+            rate=self.b if rate is None else rate,
+        )
+        process, short = Variance(self.kappa, self.eta, self.sigma), Rate(self.a, self.b, self.sigma_r)
+        # Discounting at a typical yield leaves only the rate's departure from it in the equation.
+        log_bond = short.log_bond(r0, T)
+        typical = -log_bond.sum() / T.sum() if T.any() else 0.0
+        options = Options.discounted(K, T, S, v0, r0, rate=typical, log_bond=log_bond)
+
+        def equation(options: Options, level: int) -> tuple[Grid, sp.csr_array]:
+            narrow, wide = process.spreads(options)
+            extra = np.sqrt(short.integral_variance(options.maturity))
+            X = asset_axis(options, np.hypot(narrow, extra), wide + extra, level)
+            V, R = process.axis(options, level), short.axis(options, (extra / narrow).max(), level)
+            grid = Grid(X, V, R)
+            s, v, r = grid.coordinates()
+            d_s, d_v, d_r = X.derivative(1), V.derivative(1), R.derivative(1)
+            inside = v < V.nodes[-1]
+            return grid, (
+                process.operator(grid, self.rho, level)
+                + grid.term(self.rho_sr * self.sigma_r * s * np.sqrt(v), d_s, None, d_r)
+                + grid.term(inside * self.rho_vr * self.sigma * self.sigma_r * np.sqrt(v), None, d_v, d_r)
+                + grid.term(self.sigma_r**2 / 2, None, None, R.derivative(2))
+                + grid.term(self.a * (self.b - r), None, None, d_r)
+                + grid.term((r - typical) * s, d_s)
+                - grid.term(r - typical)
+            )
+
+        mesh_rtol = process.mesh_rtol if mesh_rtol is None else mesh_rtol
+        return price(kind, options, equation, mesh_rtol=mesh_rtol, rtol=rtol, max_unknowns=80_000)
