@@ -40,6 +40,8 @@ def _read(path: Path) -> tuple[list[str], Rows]:
 def _compare(header: list[str], old: Rows, new_header: list[str], new: Rows) -> list[str]:
     if header != new_header:
         return [f"the columns were {header} and are {new_header}"]
+    if len(old) != len(new):  # the number of rows that are not compared may vary
+        old, new = ([row for row in rows if row.get("compared") != "False"] for rows in (old, new))
     if len(old) != len(new):
         return [f"had {len(old)} rows and has {len(new)}"]
     pairs = [

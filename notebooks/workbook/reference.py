@@ -35,6 +35,8 @@ def augmented(problem: Problem) -> tuple[sp.csc_array, np.ndarray]:
     """Return the matrix and start of a system with no source: each exponential is one more unknown."""
     if any(term.power for term in problem.source):
         raise ValueError("The reference takes sources v * exp(rate * t), with no power of t.")
+    if not problem.source:
+        return sp.csc_array(problem.A), problem.u0
     vectors = sp.csc_array(np.column_stack([term.v for term in problem.source]))
     rates = sp.csc_array(np.diag([term.rate for term in problem.source]))
     A = sp.bmat([[sp.csc_array(problem.A), vectors], [None, rates]])

@@ -1,6 +1,7 @@
 """The comparison of figure data must pass what a processor changes, and nothing else."""
 
 import pytest
+
 from workbook.baselines import differences
 from workbook.figures import save_table
 from workbook.ledger import Ledger, merged

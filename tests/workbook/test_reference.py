@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from workbook.reference import augmented, reference
 
 from bromwich import Exponential
 from bromwich.models import BlackScholes, Heston, Problem
+from workbook.reference import augmented, reference
 
 extended = pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="no extended precision here")
 

@@ -108,7 +108,9 @@ class Sparse:
         for k, point in enumerate(z):
             shifted = sp.csc_array(point * sp.identity(self.n, dtype=complex, format="csc") - self.A)
             with contextlib.suppress(RuntimeError):
-                factors[k] = splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+                factors[k] = splu(
+                    shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True}
+                )
         return factors
 
     def solve(self, factors: np.ndarray, x: np.ndarray, *, adjoint: bool) -> np.ndarray:

@@ -1,0 +1,63 @@
+"""Section 6's comparison of the ellipse with a rival: the tally of a panel, and its picture."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.figure import Figure
+
+from bromwich import plots
+from workbook.experiments import column
+from workbook.figures import style
+
+Rows = list[dict[str, Any]]
+
+
+def solves_needed(rows: Rows, tolerances: np.ndarray, **where: Any) -> np.ndarray:
+    """Return the fewest solves with which these rows reach each tolerance, or infinity."""
+    solves, errors = column(rows, "solves", **where), column(rows, "error", **where)
+    return np.array([solves[errors <= tol].min() if (errors <= tol).any() else np.inf for tol in tolerances])
+
+
+def tally(rows: Rows, panel: str, rival: str, variant: str) -> dict[str, Any]:
+    """Compare the solves that each method needs, at each tolerance that lies clear of rounding.
+
+    The winner needs fewer at more of them. `ratio` is the geometric mean of the ellipse's solves over the
+    rival's, where both arrive.
+    """
+    ours = {"panel": panel, "method": "ellipse", "compared": True}
+    tolerances = column(rows, "tol", **ours)
+    ellipse = np.where(column(rows, "reached", **ours), column(rows, "solves", **ours), np.inf)
+    theirs = solves_needed(rows, tolerances, panel=panel, method=rival, variant=variant)
+    wins, losses, both = (ellipse < theirs).sum(), (theirs < ellipse).sum(), np.isfinite(ellipse + theirs)
+    return {
+        "panel": panel,
+        rival: variant,
+        "ellipse cheaper at": wins,
+        "rival cheaper at": losses,
+        "ratio": np.exp(np.mean(np.log(ellipse[both] / theirs[both]))) if both.any() else np.nan,
+        "winner": "ellipse" if wins > losses else rival if losses > wins else "neither",
+    }
+
+
+def draw(rows: Rows, rival: str) -> Figure:
+    """Draw a column for each panel: the error against N above, and against linear solves below."""
+    panels = list(dict.fromkeys(column(rows, "panel")))
+    figure, axes = plt.subplots(2, len(panels), figsize=(3.7 * len(panels), 6), squeeze=False, sharey=True)
+    for panel, pair in zip(panels, axes.T, strict=True):
+        curves = [({"method": "ellipse", "reached": True}, style("ellipse"))]
+        missed = {"method": "ellipse", "reached": False}
+        if column(rows, "N", panel=panel, **missed).size:
+            curves.append((missed, style("ellipse", label="ellipse, tol not reached", ls="", marker="x")))
+        variants = dict.fromkeys(column(rows, "variant", panel=panel, method=rival))
+        for variant, look in zip(variants, [{}, {"ls": ":", "markerfacecolor": "white"}], strict=True):
+            curves.append(({"variant": variant}, style(rival, label=f"{rival}, {variant}", **look)))
+        for ax, work, label in zip(pair, ["N", "solves"], ["N", "linear solves"], strict=True):
+            ax.set(xlabel=label, ylabel="error (2-norm)")
+            ax.xaxis.get_major_locator().set_params(integer=True)
+            for where, look in curves:
+                points = (column(rows, name, panel=panel, **where) for name in (work, "error"))
+                plots.convergence(*points, ax=ax, **look)
+        pair[0].set_title(panel)
+        pair[1].legend(loc="upper center", bbox_to_anchor=(0.5, -0.22))
+    return figure

@@ -1,0 +1,90 @@
+"""What the experiments on the paper share: a prepared problem, and errors against its reference."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import log, pi
+from typing import Any
+
+import numpy as np
+
+from bromwich import paper
+from bromwich.models import Problem
+from bromwich.system import System
+from workbook.cache import cached
+from workbook.reference import Reference, reference
+
+LOWEST_Z_LEFT = -400.0  # one list of eigenvalues then serves all of the paper's strips
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A problem at one time, with its inner ellipse and its contour-free reference."""
+
+    name: str
+    t: float
+    system: System
+    inner: paper.InnerEllipse
+    exact: Reference
+
+    def resolvent(self) -> paper.DirectResolvent:
+        """Return a resolvent that has solved nothing yet."""
+        return paper.DirectResolvent(self.system)
+
+
+def singularities(system: System, z_left: float) -> np.ndarray:
+    """Return the eigenvalues from `z_left` on, and the poles of the source."""
+    eigenvalues = cached(paper.strip_eigenvalues, system.A, min(z_left, LOWEST_Z_LEFT))
+    return np.append(eigenvalues[eigenvalues.real >= z_left], paper.source_singularities(system))
+
+
+def prepare(
+    name: str, problem: Problem, t: float, z_left: float, z_right: float, height: float, *, points: int
+) -> Setting:
+    """Take the steps from the grid to the inner ellipse, which notebooks 02 to 05 show one by one."""
+    system = paper.make_system(problem.A, problem.u0, source=problem.source)
+    grid = cached(paper.resolvent_grid, system.A, z_left, z_right, height, points=points)
+    enclosed = np.append(paper.critical_curve(grid, t), singularities(system, z_left))
+    inner = paper.inner_ellipse(enclosed, z_left, z_right)
+    return Setting(f"{name}, t = {t:g}", t, system, inner, reference(problem, t))
+
+
+def measure(rule: paper.Rule, resolvent: paper.DirectResolvent, t: float, exact: Reference) -> dict[str, Any]:
+    """Return a rule's solves, its error in the 2-norm, and a level below which that error is rounding."""
+    error = exact.error(paper.integrate(rule, resolvent, t))
+    terms = np.abs(rule.kernel(t)) @ np.linalg.norm(resolvent(rule.nodes), axis=1)
+    return {"solves": len(rule.nodes), "error": error, "noise": 100 * np.finfo(float).eps * terms}
+
+
+def fewest_intervals(
+    arc: paper.Arc, resolvent: paper.DirectResolvent, t: float, tol: float, exact: Reference
+) -> dict[str, Any]:
+    """Step from the paper's forecast of N to the smallest N that reaches `tol`, and `measure` that rule.
+
+    If none up to half as many again does, the last one tried is returned, with ``reached`` false.
+    """
+
+    def attempt(N: int) -> dict[str, Any]:
+        row = measure(paper.trapezoid(arc, N), resolvent, t, exact)
+        # Which N first dips below a tolerance at rounding level is a matter of chance.
+        return {"N": N, **row, "reached": row["error"] <= tol, "compared": row["noise"] < tol}
+
+    c, contour = arc.truncation, arc.contour
+    forecast = c / contour.strip_half_width * (contour.outer_right_end * t - log(tol / (2 * pi * c)))
+    row = attempt(max(2, round(forecast)))
+    while row["reached"] and row["N"] > 2 and (fewer := attempt(row["N"] - 1))["reached"]:
+        row = fewer
+    while not row["reached"] and row["N"] < 1.5 * forecast + 10:
+        row = attempt(row["N"] + 1)
+    return row
+
+
+def column(rows: list[dict[str, Any]], name: str, **where: Any) -> np.ndarray:
+    """Return one column of the rows that have the given values."""
+    return np.array([row[name] for row in rows if all(row.get(key) == value for key, value in where.items())])
+
+
+def timed(stage: Callable[..., Any], *args: Any, **options: Any) -> tuple[Any, float]:
+    """Return a stage's result and its seconds."""
+    start = time.perf_counter()
+    return stage(*args, **options), time.perf_counter() - start
