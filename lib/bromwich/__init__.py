@@ -2,6 +2,8 @@
 
 from bromwich.errors import AccuracyError, BromwichError, InputError
 from bromwich.readers import read_matrix, read_vector
+from bromwich.solution import Solution
+from bromwich.solver import solve
 from bromwich.sources import Delayed, Exponential, Sampled, Sinusoid, Transform
 
 __all__ = [
@@ -12,7 +14,9 @@ __all__ = [
     "InputError",
     "Sampled",
     "Sinusoid",
+    "Solution",
     "Transform",
     "read_matrix",
     "read_vector",
+    "solve",
 ]

@@ -39,6 +39,8 @@ class Factor:
                 raise singular
             return lambda b: la.lu_solve((lu, pivots), (b.T * rows).T, check_finite=False)
         shifted = self.z * (sp.eye_array(n, format="csr") if self.mass is None else self.mass) - A
+        rows = 1.0 if self.mass is None else 2.0 ** -np.frexp(abs(shifted) @ np.ones(n))[1]
+        shifted = shifted if self.mass is None else sp.csr_array(sp.diags_array(rows) @ shifted)
         shifted = sp.csc_array(shifted if order is None else shifted[order][:, order])
         shifted.indices, shifted.indptr = (x.astype(np.intc) for x in (shifted.indices, shifted.indptr))
         # Pivoting on the diagonal keeps a symmetric ordering intact, which halves the fill on a mesh.
@@ -53,9 +55,9 @@ class Factor:
             raise singular from None
         self.entries, self._real = factors.nnz, np.isrealobj(shifted)
         if order is None:
-            return factors.solve
+            return factors.solve if self.mass is None else lambda b: factors.solve((b.T * rows).T)
         back = np.argsort(order)
-        return lambda b: factors.solve(b[order])[back]
+        return lambda b: factors.solve((b.T * rows).T[order])[back]
 
     def solve(self, b: Array, *, refine: bool = False) -> Array:
         """The solution for a vector or the columns of a matrix, with one correction if `refine`."""
@@ -63,9 +65,9 @@ class Factor:
             x = self._solve(b.real.copy()) + 1j * self._solve(b.imag.copy())
         else:
             x = self._solve(b)
-        return x + self.correction(b, x, extended=True) if refine else x
+        return x + self.correction(b, x) if refine else x
 
-    def correction(self, b: Array, x: Array, *, extended: bool = False) -> Array:
+    def correction(self, b: Array, x: Array, *, extended: bool = True) -> Array:
         """The step of iterative refinement, whose size is that of the error in x.
 
         The residual uses A and M apart, so it also sees the digits of z lost in forming z M - A.

@@ -59,6 +59,15 @@ def _run(task: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]) -> 
         return [task(shared, item) for item in items]
 
 
+def check_executor(executor: Any) -> Any:
+    """The executor, if it is one or None."""
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise InputError(
+            f"executor is {executor!r}. Give a concurrent.futures executor, a Dask Client or None."
+        )
+    return executor
+
+
 class Workers:
     """Maps ``task(shared, item)`` over items. A cluster receives `shared` once for all maps.
 
@@ -73,11 +82,7 @@ class Workers:
     """
 
     def __init__(self, shared: Any, *, executor: Any = None, progress: bool = False) -> None:
-        if executor is not None and not callable(getattr(executor, "submit", None)):
-            raise InputError(
-                f"executor is {executor!r}. Give a concurrent.futures executor, a Dask Client or None."
-            )
-        self.shared, self.executor, self.progress = shared, executor, progress
+        self.shared, self.executor, self.progress = shared, check_executor(executor), progress
         self._scattered: Any = None
         self._lock = threading.Lock()
 

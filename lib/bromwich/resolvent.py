@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from bromwich.arrays import Array
+from bromwich.arrays import Array, Matrix
 from bromwich.errors import InputError
 from bromwich.factor import Factor
 from bromwich.parallel import Workers
@@ -36,7 +36,8 @@ class DirectResolvent:
             )
         if isinstance(system.A, LinearOperator):
             raise InputError("A is a LinearOperator, which cannot be factorised. Give a sparse matrix.")
-        self._workers = Workers(system, executor=executor, progress=progress)
+        self._system = system
+        self._workers = Workers((system.A, system.mass), executor=executor, progress=progress)
         self._threads = system.n >= (1000 if sp.issparse(system.A) else 150)
         self._values: dict[complex, Array] = {}
 
@@ -47,10 +48,12 @@ class DirectResolvent:
     def __call__(self, nodes: ArrayLike) -> Array:
         points = np.asarray(nodes, complex).ravel().tolist()
         new = [z for z in dict.fromkeys(points) if z not in self._values]
-        values = self._workers.map(_solve_at, new, label="nodes", threads=self._threads)
+        tasks = [(z, self._system.right_side(z)) for z in new]  # the caller's functions run in this thread
+        values = self._workers.map(_solve_at, tasks, label="nodes", threads=self._threads)
         self._values.update(zip(new, values, strict=True))
         return np.array([self._values[z] for z in points])
 
 
-def _solve_at(system: System, z: complex) -> Array:
-    return Factor(system.A, system.mass, z).checked_solve(system.right_side(z).astype(complex))
+def _solve_at(matrices: tuple[Matrix, Matrix | None], task: tuple[complex, Array]) -> Array:
+    z, right_side = task
+    return Factor(*matrices, z).checked_solve(right_side.astype(complex))

@@ -1,0 +1,166 @@
+"""Choose the cheapest route for each window, and run the guard beside it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from bromwich.engine.arnoldi import POLYNOMIAL
+from bromwich.engine.bounds import spectral_bounds
+from bromwich.engine.dense import dense_pole, solve_dense
+from bromwich.engine.goal import Limits
+from bromwich.engine.guard import Survey, ladder, survey
+from bromwich.engine.inversion import TooLong
+from bromwich.engine.pencil import Pencil
+from bromwich.engine.projection import capacity, project
+from bromwich.engine.window import Job, Window
+from bromwich.factor import SingularShift
+from bromwich.parallel import Workers, numerics
+from bromwich.stats import Tally
+from bromwich.system import System
+
+SMALL = 60  # up to this size, the Schur form is cheaper than a Krylov basis and its guard
+MODEST = 1200  # up to this size, the Schur form takes seconds, and takes over where a basis fails
+THREADED = 2000  # below this size, threads would only wait for the interpreter
+
+
+class Pending:
+    """A survey that is being made on another thread. It is completed before it travels."""
+
+    def __init__(self, make: Callable[[], Survey], background: bool) -> None:
+        def run() -> Survey:
+            with numerics():
+                return make()
+
+        pool = ThreadPoolExecutor(1)
+        self._future = pool.submit(run)
+        pool.shutdown(wait=not background)
+
+    def __call__(self) -> Survey:
+        return self._future.result()
+
+    def __reduce__(self) -> tuple:
+        return partial, (replace, self())
+
+
+class Planner:
+    """Keeps what later runs can reuse: the pencil's factorisations, their poles, and the surveys."""
+
+    def __init__(self, system: System, horizon: float, limits: Limits, executor: Any, tally: Tally) -> None:
+        self.tally = tally
+        with tally.timing("bounds"):
+            self.pencil = Pencil(system.A, system.mass, horizon, limits)
+            self.bounds = spectral_bounds(self.pencil, horizon, tally)
+        self.workers = Workers(self.pencil, executor=executor)
+        self.operator = isinstance(system.A, LinearOperator)
+        self.dense = system.n <= SMALL and not self.operator
+        self._poles: dict[tuple[int, bool], list[float]] = {}
+        self._surveys: list[tuple[float, bool, Callable[[], Survey]]] = []
+        self._counted, self.probed = 0, False
+
+    def go_dense(self) -> bool:
+        """Turn to the Schur form, if that is a change and can be afforded."""
+        change = not self.dense and not self.operator and self.pencil.n <= MODEST
+        self.dense |= change
+        return change
+
+    def survey(self, horizon: float, factorise: bool) -> Callable[[], Survey]:
+        """The guard's survey. It is started now, unless an earlier one serves."""
+        for done, factorised, result in self._surveys:
+            if done >= horizon and factorised >= factorise:
+                return result
+        make = partial(survey, self.workers, self.bounds, horizon, factorise=factorise)
+        self._surveys.append((horizon, factorise, Pending(make, self.pencil.n > THREADED)))
+        return self._surveys[-1][2]
+
+    def count_surveys(self) -> None:
+        """Wait for the surveys, and add the work of the new ones to the tally."""
+        for _, _, result in self._surveys[self._counted :]:
+            self.tally.add(result().tally)
+            self.probed |= bool(result().tally.counts["probes"])
+        self._counted = len(self._surveys)
+
+    def longest_step(self, job: Job, horizon: float) -> float:
+        """How far to go at once, if `job.last` is wanted. Only a polynomial basis knows its limit."""
+        if self.dense or not self._polynomial(job, horizon, horizon / job.last):
+            return job.last
+        return job.last / self._polynomial_steps(job, horizon)[0]
+
+    def assign(self, job: Job, horizon: float, variant: int) -> Job:
+        """Give the job its route and pole. Each `variant` has poles, and so rounding errors, of its own."""
+        # Odd factors keep a pole off the round numbers that eigenvalues often are.
+        pole = 12.713 * 1.377 ** (variant % 4) / (job.last**0.6 * job.first**0.4)
+        if self.dense:
+            pole = dense_pole(self.pencil, job, pole / 2, self.tally) * 1.113 ** (variant % 5)
+            return replace(job, route="dense", pole=self._reuse(pole, variant))
+        if self._polynomial(job, horizon, horizon / job.last if job.remaining else 1):
+            return replace(job, route="polynomial", pole=POLYNOMIAL, survey=self.survey(horizon, False))
+        return replace(
+            job, route="shift-invert", pole=self._reuse(pole, variant), survey=self.survey(horizon, True)
+        )
+
+    def run(self, jobs: list[Job]) -> list[Window | None]:
+        """The windows, or None for each that was too long."""
+        results = self.workers.map(_build, jobs, threads=self.pencil.n > THREADED)
+        for _, tally in results:
+            self.tally.add(tally)
+        return [window for window, _ in results]
+
+    def _reuse(self, pole: float, variant: int) -> float:
+        """A pole that has been factorised, if one is near enough."""
+        if not self.bounds.proved:  # a higher pole would take the rounding errors of a singular M for masses
+            pole = min(pole, 1e6 * 1.377**variant * self.bounds.radius)
+        known = self._poles.setdefault((variant, self.dense), [])
+        nearest = min(known, key=lambda other: abs(np.log(other / pole)), default=np.inf)
+        if not 1 / 3.3 < nearest / pole < 3.3:
+            known.append(nearest := pole)
+        return nearest
+
+    def _polynomial_steps(self, job: Job, horizon: float) -> tuple[int, float]:
+        """Into how many steps a polynomial basis must cut `job.last`, and its size in each."""
+        rates, imag = np.array(list(job.expansion), complex), self.bounds.imag
+        if self.operator:
+            imag = np.abs(self.survey(horizon, False)().points.imag).max(initial=0)
+        stiffness = np.abs(np.r_[rates, self.bounds.radius]).max() * job.last
+        turns = np.abs(np.r_[rates.imag, imag]).max() * job.last
+        digits = -np.log(1e3 * job.goal.precision(float(np.linalg.norm(job.state)) or np.inf))
+        # The degree that approximates exp on a real segment, and on an imaginary one.
+        a, b, room = (
+            (1.2 * turns) ** 2,
+            stiffness * digits,
+            max(0.85 * capacity(self.pencil, POLYNOMIAL) - digits, 8),
+        )
+        steps = int(min(np.ceil((b + np.hypot(b, 2 * room * np.sqrt(a))) / (2 * room**2)), 1e18)) or 1
+        return steps, digits / 2 + np.sqrt(a / steps**2 + b / steps)
+
+    def _polynomial(self, job: Job, horizon: float, repeats: float) -> bool:
+        """Whether products with A are cheaper than factorisations that serve `repeats` such jobs."""
+        pencil, fill = self.pencil, self.pencil.fill
+        if fill is None or pencil.mass is not None:
+            return fill is None
+        steps, m = self._polynomial_steps(job, horizon)
+        products = steps * (m * (pencil.entries + 10 * pencil.n + 3e4) + 4e6 + 30 * m**3)
+        solve, rungs = (
+            1.5 * fill.entries + 35 * pencil.n + 4e4,
+            len(ladder(self.bounds, horizon, factorise=True)),
+        )
+        return (
+            products < (fill.work + rungs * (fill.work + 35 * solve)) / repeats + min(35, m + 5) * solve + 5e6
+        )
+
+
+def _build(pencil: Pencil, job: Job) -> tuple[Window | None, Tally]:
+    tally, build = Tally(), solve_dense if job.route == "dense" else project
+    try:
+        try:
+            return build(pencil, job, tally), tally
+        except SingularShift:  # the pole is an eigenvalue
+            return build(pencil, replace(job, pole=1.0731 * job.pole), tally), tally
+    except TooLong:
+        return None, tally
