@@ -42,6 +42,7 @@ COLOURS = {
     "ADI": "#000000",
     "floor": "#888888",
 }
+CRITICAL = "#882255"  # for the critical curve, which belongs to no method
 MARKERS = dict(zip(COLOURS, "os^DvP*x", strict=True))
 
 

@@ -22,13 +22,18 @@ class Reference:
         return float(np.linalg.norm(approximation - self.u))
 
 
-def reference(problem: Problem, t: float, steps: int = 48) -> Reference:
-    """Solve a problem whose sources are plain exponentials up to the time t."""
+def reference(problem: Problem, t: float, *, most_steps: int = 512) -> Reference:
+    """Solve a problem whose sources are plain exponentials, halving the steps until rounding is reached."""
     A, start = augmented(problem)
-    n = len(problem.u0)
-    coarse, fine = (_radau(A, start, t, count)[:n] for count in (steps // 2, steps))
-    u = fine.astype(float)
-    return Reference(u, float(np.linalg.norm(coarse - u)))
+    n, steps = len(problem.u0), min(16, most_steps // 2)
+    fine = _radau(A, start, t, steps)[:n]
+    while True:
+        steps *= 2
+        coarse, fine = fine, _radau(A, start, t, steps)[:n]
+        u = fine.astype(float)
+        change = float(np.linalg.norm(coarse - u))
+        if change <= 4e-15 * np.linalg.norm(u) or 2 * steps > most_steps:
+            return Reference(u, change)
 
 
 def augmented(problem: Problem) -> tuple[sp.csc_array, np.ndarray]:

@@ -36,5 +36,5 @@ def test_agrees_with_a_taylor_series_far_below_the_smallest_tolerance(problem, t
 
 def test_accuracy_covers_the_error_of_too_few_steps():
     problem = Problem(np.array([[0, 9.0], [-9, 0]]), np.array([0, 1.0]), [Exponential(np.zeros(2))], ())
-    rough = reference(problem, 1, steps=4)
+    rough = reference(problem, 1, most_steps=4)
     assert 1e-9 < rough.error(np.array([np.sin(9), np.cos(9)])) < rough.accuracy
