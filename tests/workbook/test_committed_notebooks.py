@@ -42,3 +42,11 @@ def test_it_has_one_parameters_cell_with_the_folder_it_writes_to(notebook):
     assert sum("parameters" in cell.metadata.get("tags", []) for cell in notebook.cells) == 1
     if any("output_dir" in cell.source for cell in notebook.cells if cell.cell_type == "code"):
         assert defaults(notebook)["output_dir"] in ("../figures", "../runs")
+
+
+def test_the_index_links_every_notebook_and_nothing_that_is_missing():
+    index, *others = select(["all"])
+    text = "\n".join(cell.source for cell in nbformat.read(index, as_version=4).cells)
+    links = set(re.findall(r"\]\(([^)#]+)", text))
+    assert {path.name for path in others} <= links
+    assert [link for link in links if not (index.parent / link).exists()] == []

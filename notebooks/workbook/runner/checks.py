@@ -34,7 +34,7 @@ def check(names: list[str]) -> None:
 
 def _nbval(paths: list[Path]) -> bool:
     """Run notebooks of one folder in place, and say whether each cell gave its stored output."""
-    options = ["--nbval", "--nbval-kernel-name", KERNELSPEC["name"], "--nbval-sanitize-with", str(SANITISER)]
+    options = ["--nbval", f"--nbval-kernel-name={KERNELSPEC['name']}", f"--nbval-sanitize-with={SANITISER}"]
     command = [*PYTEST, *options, "-p", "no:cacheprovider", *(path.name for path in paths)]
     # The helpers beside these notebooks come first, so that no cache of the checkout's is read.
     variables = {**os.environ, "PYTHONPATH": f"{paths[0].parent}{os.pathsep}{os.environ['PYTHONPATH']}"}

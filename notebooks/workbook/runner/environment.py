@@ -52,12 +52,12 @@ def locked_python() -> Path:
     if python.exists() and stamp.exists() and stamp.read_text() == digest:
         return python
 
-    print(f"Setting up {VENV} from {LOCK.name}. This happens once.", file=sys.stderr)
-    pip = [python, "-m", "pip", "install", "--disable-pip-version-check", "--no-deps"]
+    print(f"Setting up {VENV} from {LOCK.name}. This happens once, and takes a few minutes.", file=sys.stderr)
+    pip = [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-deps"]
     steps = [
         ([sys.executable, "-m", "venv", VENV], "On Debian and Ubuntu, install python3-venv."),
         ([*pip, "--requirement", LOCK], "Check the network and the free disk space."),
-        ([*pip, "--quiet", "--editable", ROOT], "Check the network and the free disk space."),
+        ([*pip, "--editable", ROOT], "Check the network and the free disk space."),
     ]
     # With the user's PYTHONPATH, pip would skip packages that .venv does not have.
     variables = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}

@@ -33,6 +33,8 @@ def execute(notebook: NotebookNode, path: Path) -> NotebookNode:
         )
     except papermill.PapermillExecutionError as error:
         trace = re.sub(r"\x1b\[[0-9;]*m", "", "\n".join(error.traceback))
+        if error.ename in ("InputError", "AccuracyError"):  # their messages say all
+            trace = error.source
         where = f"cell {error.cell_index + 1} (In [{error.exec_count}])"
         raise RunError(f"{path.name} failed in {where}: {error.ename}: {error.evalue}", trace) from None
     except DeadKernelError:

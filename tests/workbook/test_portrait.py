@@ -1,0 +1,54 @@
+"""The helpers of 21_your_matrix, on systems unlike its example."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose, assert_array_equal
+
+import bromwich as bw
+from workbook import drift
+from workbook.portrait import portrait, small_matrix
+from workbook.results import draw_solution, save_solution
+from workbook.runner import NOTEBOOKS
+
+
+def rightmost(matrix, count):
+    return np.sort(np.linalg.eigvals(matrix).real)[::-1][:count]
+
+
+def test_a_large_pencil_is_projected_and_keeps_its_slow_modes():
+    n = 20_000  # linear finite elements for u_t = u_xx on [0, pi], whose eigenvalues are -k^2
+    h = np.pi / (n + 1)
+    A = sp.diags([1 / h, -2 / h, 1 / h], [-1, 0, 1], shape=(n, n))
+    mass = sp.diags([h / 6, 4 * h / 6, h / 6], [-1, 0, 1], shape=(n, n))
+    sol = bw.solve(A, np.ones(n), [1.0], mass=mass, rtol=1e-4)
+    small, _ = small_matrix(sp.csr_array(A), mass, sol)
+    assert len(small) <= 80
+    assert_allclose(rightmost(small, 4), [-1, -4, -9, -16], rtol=1e-5)
+
+
+def test_a_singular_mass_matrix_shows_only_its_finite_eigenvalues():
+    A, mass = np.array([[-1.0, 1, 0], [1, -2, 0], [0, 0, -3]]), sp.diags([1.0, 0, 1])
+    small, _ = small_matrix(A, mass, bw.solve(A, [2, 1, 1], [1.0], mass=mass))
+    assert_allclose(rightmost(small, 3), [-0.5, -3])
+
+
+@pytest.mark.parametrize("rate", [-1.0, -1 + 2j])
+@pytest.mark.parametrize("times", [[0.0], [2.0, 0.0, 0.001]])
+def test_results_are_drawn_and_can_be_read_back(tmp_path, rate, times):
+    A, u0 = np.diag([rate, 2 * rate]), np.ones(2)
+    sol = bw.solve(A, u0, times)
+    draw_solution(sol, u0).savefig(tmp_path / "solution.png")
+    portrait(small_matrix(A, None, sol)[0], sol).savefig(tmp_path / "portrait.png")
+    plt.close("all")
+    table, archive = save_solution(sol, "u", tmp_path / "new")
+    for t, u in zip(times, np.load(archive)["u"], strict=True):
+        assert_allclose(u, np.exp(A.diagonal() * t), atol=1e-8)
+        assert_array_equal(bw.read_vector(table, f"t={t:g}"), u)
+
+
+def test_the_example_files_are_what_their_generator_writes():
+    A = bw.read_matrix(NOTEBOOKS / "example/drift.mtx")
+    assert_allclose(A.toarray(), drift.operator(drift.EXAMPLE_CONVECTION).toarray(), rtol=1e-14)
+    assert_allclose(bw.read_vector(NOTEBOOKS / "example/bump.csv"), drift.BUMP, rtol=1e-13)
