@@ -12,6 +12,7 @@ from bromwich.errors import InputError
 
 _RULES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "finite": np.isfinite,
+    "below 1e50 in size": lambda x: abs(x) < 1e50,  # so that no coefficient overflows
     "positive": lambda x: x > 0,
     "zero or more": lambda x: x >= 0,
     "between -1 and 1": lambda x: abs(x) <= 1,
@@ -27,7 +28,7 @@ def numbers(name: str, value: Any, rule: str = "finite") -> np.ndarray:
         array = array.astype(float)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must hold real numbers only, not {reprlib.repr(value)}.") from None
-    for demand in ("finite", rule):
+    for demand in ("finite", "below 1e50 in size", rule):
         obeys = _RULES[demand](array)
         if not obeys.all():
             raise InputError(f"{name} must be {demand}, not {array[~obeys].flat[0]:g}.")

@@ -18,7 +18,6 @@ Kind = Literal["call", "put"]
 Equation = Callable[[Options, int], tuple[Grid, sp.csr_array]]
 
 LEVELS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
-FLOOR = 1e-3  # of the discounted strike: a smaller price gets this one's absolute tolerance
 
 
 def price(
@@ -28,9 +27,13 @@ def price(
     *,
     mesh_rtol: float,
     rtol: float,
+    floor: float = 1e-3,
     max_unknowns: int = 200_000,
 ) -> Any:
-    """The options' prices. `equation` gives the grid and the operator at a level of refinement."""
+    """The options' prices. `equation` gives the grid and the operator at a level of refinement.
+
+    A price below `floor` times the discounted strike gets the absolute tolerance of that amount.
+    """
     if not isinstance(kind, str) or kind not in ("call", "put"):
         raise InputError(f'kind must be "call" or "put", not {kind!r}.')
     mesh_rtol = _checks.number("mesh_rtol", mesh_rtol, "positive")
@@ -39,13 +42,13 @@ def price(
     is_live = (options.maturity > 0) & (options.forward > 0)
     if is_live.any():
         live = options.select(is_live)
-        floor = FLOOR * live.bond
+        least = floor * live.bond
         # A call and a put share their time value. Stopping on that alone keeps their parity exact.
         for time_value, error in _refine(live, equation, rtol, max_unknowns):
-            if (error <= mesh_rtol * np.maximum(time_value, floor)).all():
+            if (error <= mesh_rtol * np.maximum(time_value, least)).all():
                 break
         value[is_live] += time_value
-        relative = error / np.maximum(value[is_live], floor)
+        relative = error / np.maximum(value[is_live], least)
         if relative.max() > mesh_rtol:
             worst = f" at index {np.argwhere(is_live)[relative.argmax()].tolist()}" if value.ndim else ""
             raise AccuracyError(

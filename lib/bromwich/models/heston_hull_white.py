@@ -116,7 +116,9 @@ class HestonHullWhite:
     ) -> Any:
         """Price European options on meshes that suit them.
 
-        `rate` is today's short rate, `b` by default. The other arguments are as in `Heston.price`.
+        `rate` is today's short rate, `b` by default. The other arguments are as in `Heston.price`, but as
+        meshes cost more in three dimensions, `mesh_rtol` is relative to at least a hundredth of the
+        discounted strike.
         """
         K, T, S, v0, r0 = _checks.contracts(
             strike=strike,
@@ -151,4 +153,4 @@ class HestonHullWhite:
             )
 
         mesh_rtol = process.mesh_rtol if mesh_rtol is None else mesh_rtol
-        return price(kind, options, equation, mesh_rtol=mesh_rtol, rtol=rtol, max_unknowns=80_000)
+        return price(kind, options, equation, mesh_rtol=mesh_rtol, rtol=rtol, floor=1e-2, max_unknowns=80_000)
