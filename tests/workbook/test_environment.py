@@ -25,7 +25,7 @@ def test_environment_yml_is_in_step():
 
 @pytest.mark.parametrize("python", ["3.11", "3.12", "3.13", "3.14"])
 def test_the_lock_file_pins_every_requirement_once_and_names_no_address(python):
-    markers = {"python_version": python, "python_full_version": f"{python}.0"}
+    markers = {"python_version": python, "python_full_version": f"{python}.0", "platform_machine": "x86_64"}
     lines = [Requirement(line) for line in environment.LOCK.read_text().splitlines()]
     assert not any(line.url for line in lines)
     lines = [line for line in lines if line.marker is None or line.marker.evaluate(markers)]
@@ -38,6 +38,7 @@ def test_the_lock_file_pins_every_requirement_once_and_names_no_address(python):
 
 def test_missing_and_outdated_packages_are_noticed():
     assert environment.unmet(["numpy>=1", "scipy<1", "no-such-package"]) == ["scipy<1", "no-such-package"]
+    assert environment.unmet(["no-such-package; python_version < '3'"]) == []
 
 
 def test_a_failed_installation_is_not_taken_for_a_finished_one(tmp_path, monkeypatch):

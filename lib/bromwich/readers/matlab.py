@@ -1,5 +1,6 @@
 """MATLAB's .mat files. A field of a struct gets a dotted name, such as Problem.A."""
 
+import inspect
 import io
 import math
 from typing import Any
@@ -14,6 +15,8 @@ from bromwich.readers.contents import Contents, checked_sparse, damage_reported
 MAX_COMPRESSION = 1032  # the most that deflate can achieve
 NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")
 NOT_NUMBERS = "text, cells or objects, not numbers"
+# SciPy 1.18 warns unless it is told which sparse class to return, and 1.12 cannot be told.
+LOADMAT_OPTIONS = {"spmatrix": False} if "spmatrix" in inspect.signature(scipy.io.loadmat).parameters else {}
 
 
 def read_mat(data: bytes) -> Contents:
@@ -22,7 +25,7 @@ def read_mat(data: bytes) -> Contents:
         for name, shape, kind in scipy.io.whosmat(io.BytesIO(data)):
             if kind not in ("sparse", "logical"):  # a sparse logical array is listed as logical
                 _check_size(name, shape, len(data))
-        variables = scipy.io.loadmat(io.BytesIO(data))
+        variables = scipy.io.loadmat(io.BytesIO(data), **LOADMAT_OPTIONS)
         return _flatten({name: value for name, value in variables.items() if not name.startswith("__")}, "")
 
 

@@ -46,7 +46,7 @@ def _check_notebooks(paths: list[Path], from_nothing: bool) -> list[str]:
         notebooks, figures = Path(name, "notebooks"), Path(name, "figures")
         shutil.copytree(NOTEBOOKS, notebooks, ignore=shutil.ignore_patterns("__pycache__", ".*"))
         # A whole run starts with no figures, so that a file which nothing writes any more is noticed.
-        if from_nothing:
+        if from_nothing or not FIGURES.is_dir():
             figures.mkdir()
         else:
             shutil.copytree(FIGURES, figures)

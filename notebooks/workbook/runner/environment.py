@@ -35,6 +35,8 @@ def unmet(lines: list[str]) -> list[str]:
         return lines
 
     def met(needed: Requirement) -> bool:
+        if needed.marker and not needed.marker.evaluate():
+            return True
         try:
             return needed.specifier.contains(metadata.version(needed.name), prereleases=True)
         except metadata.PackageNotFoundError:
