@@ -13,7 +13,7 @@ from scipy.optimize import minimize_scalar
 from bromwich.arrays import Array
 from bromwich.ellipse import InnerEllipse
 from bromwich.errors import InputError
-from bromwich.inputs import as_number, as_positive
+from bromwich.inputs import as_number, as_positive, expect
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Contour:
     strip_half_width: float
 
     def __post_init__(self) -> None:
+        expect(self.inner, InnerEllipse, "inner", "inner_ellipse")
         if not 0 < self.strip_half_width < np.inf:
             raise InputError(f"strip_half_width is {self.strip_half_width!r}. Give a positive number.")
 
@@ -74,6 +75,11 @@ def _crossing(inner: InnerEllipse, distance: float) -> float:
 
 def node_bound(inner: InnerEllipse, a: float, t: float, tol: float) -> float:
     """The paper's f(a): a bound on the nodes that reach `tol`, for a solution of size one."""
+    expect(inner, InnerEllipse, "inner", "inner_ellipse")
+    return _node_bound(inner, as_positive(a, "a"), as_positive(t, "t"), as_positive(tol, "tol"))
+
+
+def _node_bound(inner: InnerEllipse, a: float, t: float, tol: float) -> float:
     return (_crossing(inner, 2 * a) * t - log(tol / pi)) / (2 * a)
 
 
@@ -101,14 +107,15 @@ def choose_contour(
         as_positive(tol, "tol"),
         as_positive(max_half_width, "max_half_width"),
     )
+    expect(inner, InnerEllipse, "inner", "inner_ellipse")
     if max_right_end is not None:
         if as_number(max_right_end, "max_right_end") <= inner.z_right:
             raise InputError(f"max_right_end = {max_right_end:g} must exceed z_right = {inner.z_right:g}.")
         ratio, slope = (max_right_end - inner.z_left) / inner.width, inner.height / inner.width
         limit = min(limit, log((ratio + sqrt(ratio**2 - 1 + slope**2)) / (1 + slope)))
-    if node_bound(inner, limit, t, tol) < node_bound(inner, 0.999 * limit, t, tol):
+    if _node_bound(inner, limit, t, tol) < _node_bound(inner, 0.999 * limit, t, tol):
         return Contour(inner, limit)
     best = minimize_scalar(
-        lambda a: node_bound(inner, a, t, tol), bounds=(0, limit), options={"xatol": 1e-7 * limit}
+        lambda a: _node_bound(inner, a, t, tol), bounds=(0, limit), options={"xatol": 1e-7 * limit}
     )
     return Contour(inner, float(best.x))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bromwich.arrays import Array
 from bromwich.errors import InputError
-from bromwich.inputs import as_array, as_number, as_positive
+from bromwich.inputs import as_array, as_count, as_number, as_positive
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ def inner_ellipse(
     needed = np.abs(points.imag) / _sine(
         points.real, z_left, z_right
     )  # the semi-axis that reaches each point
-    focus = np.linspace(0, 1, int(as_number(foci, "foci", minimum=3)))[:-1]
+    focus = np.linspace(0, 1, as_count(foci, "foci", 3))[:-1]
     trials = (z_right - z_left) * np.sqrt(1 - focus**2)
     fits = int(np.count_nonzero(trials >= needed.max()))
     if fits == 0:

@@ -16,74 +16,104 @@ from bromwich.errors import AccuracyError
 class SingularShift(AccuracyError):
     """z M - A is singular."""
 
+    @classmethod
+    def at(cls, z: complex) -> SingularShift:
+        return cls(f"z * mass - A is singular at z = {z:.6g}. Move the contour off this eigenvalue.")
+
 
 class Factor:
-    """Solves (z M - A) x = b. `ordering` is a fill-reducing permutation for a sparse matrix."""
+    """Solves (z M - A) x = b. `ordering` is a fill-reducing permutation for a sparse matrix.
+
+    A sparse matrix is first factorised with all pivots on the diagonal. That keeps a symmetric ordering
+    intact, which halves the fill on a mesh; even a few row swaps can make such an ordering fill up.
+    `checked_solve` sees whether that was stable.
+    """
 
     def __init__(self, A: Matrix, mass: Matrix | None, z: complex, ordering: Array | None = None) -> None:
         self.A, self.mass, self.z, self.ordering = A, mass, z, ordering
-        self._solve = self._factorise(weak=True)
-        self._weak = sp.issparse(A)
+        self._real = not any(np.iscomplexobj(x) for x in (A, mass, z))
+        self._static = self._polish = False
+        self._solve = self._sparse(static=True) if sp.issparse(A) else self._dense()
 
-    def _factorise(self, weak: bool) -> Callable[[Array], Array]:
-        A, n, order = self.A, self.A.shape[0], self.ordering
-        singular = SingularShift(
-            f"z * mass - A is singular at z = {self.z:.6g}. Move the contour off this eigenvalue."
+    def _dense(self) -> Callable[[Array], Array]:
+        shifted = self.z * (np.eye(len(self.A)) if self.mass is None else self.mass) - self.A
+        rows = _equilibrate(max_norm(shifted))
+        lu, pivots, singular = la.get_lapack_funcs("getrf", (shifted,))(rows[:, None] * shifted)
+        if singular:
+            raise SingularShift.at(self.z)
+        self.entries = lu.size
+        return lambda b: la.lu_solve((lu, pivots), (b.T * rows).T, check_finite=False)
+
+    def _sparse(self, static: bool) -> Callable[[Array], Array]:
+        n = self.A.shape[0]
+        shifted = self.z * (sp.eye_array(n, format="csr") if self.mass is None else self.mass) - self.A
+        static = static and np.count_nonzero(shifted.diagonal()) == n
+        order, rows = self.ordering if static else None, None
+        if order is not None:
+            shifted = shifted[order][:, order]
+        elif not static:
+            rows = _equilibrate(abs(shifted) @ np.ones(n))
+            shifted = sp.diags_array(rows) @ shifted
+        shifted = sp.csc_array(shifted)
+        shifted.indices, shifted.indptr = (
+            x.astype(np.intc, copy=False) for x in (shifted.indices, shifted.indptr)
         )
-        if not sp.issparse(A):
-            shifted = self.z * (np.eye(n) if self.mass is None else self.mass) - A
-            self.entries, self._real = n * n, np.isrealobj(shifted)
-            rows = 2.0 ** -np.frexp(max_norm(shifted))[1]  # pivoting needs equations of one scale
-            lu, pivots, info = la.get_lapack_funcs("getrf", (shifted,))(rows[:, None] * shifted)
-            if info:
-                raise singular
-            return lambda b: la.lu_solve((lu, pivots), (b.T * rows).T, check_finite=False)
-        shifted = self.z * (sp.eye_array(n, format="csr") if self.mass is None else self.mass) - A
-        rows = 1.0 if self.mass is None else 2.0 ** -np.frexp(abs(shifted) @ np.ones(n))[1]
-        shifted = shifted if self.mass is None else sp.csr_array(sp.diags_array(rows) @ shifted)
-        shifted = sp.csc_array(shifted if order is None else shifted[order][:, order])
-        shifted.indices, shifted.indptr = (x.astype(np.intc) for x in (shifted.indices, shifted.indptr))
-        # Pivoting on the diagonal keeps a symmetric ordering intact, which halves the fill on a mesh.
         settings = {
             "permc_spec": "MMD_AT_PLUS_A" if order is None else "NATURAL",
-            "diag_pivot_thresh": 0.01,
+            "diag_pivot_thresh": 0.0,
             "options": {"SymmetricMode": True},
         }
         try:
-            factors = splu(shifted, **settings) if weak else splu(shifted)
+            factors = splu(shifted, **settings) if static else splu(shifted)
         except RuntimeError:
-            raise singular from None
-        self.entries, self._real = factors.nnz, np.isrealobj(shifted)
-        if order is None:
-            return factors.solve if self.mass is None else lambda b: factors.solve((b.T * rows).T)
-        back = np.argsort(order)
-        return lambda b: factors.solve((b.T * rows).T[order])[back]
+            if static:
+                return self._sparse(static=False)
+            raise SingularShift.at(self.z) from None
+        self.entries, self._static = factors.nnz, static
+        if order is not None:
+            back = np.argsort(order)
+            return lambda b: factors.solve(b[order])[back]
+        return factors.solve if rows is None else lambda b: factors.solve((b.T * rows).T)
+
+    def _plain(self, b: Array) -> Array:
+        if self._real and np.iscomplexobj(b):
+            return self._solve(b.real.copy()) + 1j * self._solve(b.imag.copy())
+        return self._solve(b)
+
+    def _residual(self, b: Array, x: Array) -> Array:
+        """It uses A and M apart, so it also sees the digits of z that were lost in forming z M - A."""
+        return b - (self.z * (x if self.mass is None else self.mass @ x) - self.A @ x)
 
     def solve(self, b: Array, *, refine: bool = False) -> Array:
         """The solution for a vector or the columns of a matrix, with one correction if `refine`."""
-        if self._real and np.iscomplexobj(b):
-            x = self._solve(b.real.copy()) + 1j * self._solve(b.imag.copy())
-        else:
-            x = self._solve(b)
-        return x + self.correction(b, x) if refine else x
+        x = self._plain(b)
+        return x + self.correction(b, x) if refine or self._polish else x
 
     def correction(self, b: Array, x: Array, *, extended: bool = True) -> Array:
         """The step of iterative refinement, whose size is that of the error in x.
 
-        The residual uses A and M apart, so it also sees the digits of z lost in forming z M - A.
+        The residual is in extended precision where the platform has it.
         """
         wide = x.astype(np.result_type(x, np.longdouble)) if extended else x
-        residual = b - (self.z * (wide if self.mass is None else self.mass @ wide) - self.A @ wide)
-        return self.solve(residual.astype(x.dtype))
+        return self._plain(self._residual(b, wide).astype(x.dtype))
 
     def checked_solve(self, b: Array) -> Array:
-        """Solve, and factorise again with full partial pivoting if the residual shows that it is needed."""
+        """Solve. If the residual is large, refine all solves from now on, or factorise with pivoting."""
         x = self.solve(b)
-        if self._weak:
-            mass_x = x if self.mass is None else self.mass @ x
-            residual = np.abs(b - (self.z * mass_x - self.A @ x)).max()
-            scale = np.abs(self.A.data).max(initial=0) * np.abs(x).max() + np.abs(self.z * mass_x).max()
-            if not residual <= 1e3 * EPS * (scale + np.abs(b).max()):
-                self._solve, self._weak = self._factorise(weak=False), False
-                x = self.solve(b)
-        return x
+        if not self._static:
+            return x
+        ones = np.ones(len(b))
+        sums = abs(self.A) @ ones + abs(self.z) * (ones if self.mass is None else abs(self.mass) @ ones)
+        error = np.abs(self._residual(b, x) / sums).max() / (np.abs(x).max() or 1.0)
+        if error <= 100 * EPS:
+            return x
+        if error < 1e-10 and not self._polish:
+            self._polish = True
+            return self.checked_solve(b)
+        self._solve, self._polish = self._sparse(static=False), False
+        return self.solve(b)
+
+
+def _equilibrate(sizes: Array) -> Array:
+    """Powers of two that bring the equations to one scale, which pivoting needs."""
+    return 2.0 ** -np.frexp(sizes)[1]

@@ -36,6 +36,29 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Spline:
+    """Zero before the first knot. Between two, a polynomial in the fraction of the interval, a row a power.
+
+    With a `basis`, the rows are coordinates along its rows.
+    """
+
+    times: Array
+    pieces: tuple[Array, ...]
+    basis: Array | None
+
+    def expansion(self, now: float, unit: float) -> Iterator[tuple[complex, int, Array]]:
+        """The Taylor coefficients at `now`, with time in this unit."""
+        i = int(np.searchsorted(self.times[:-1], now, side="right")) - 1
+        if i >= 0:
+            length, rows = self.times[i + 1] - self.times[i], self.pieces[i]
+            x = (now - self.times[i]) / length
+            for k in range(len(rows)):
+                shift = np.array([comb(p, k) * x ** (p - k) for p in range(k, len(rows))])
+                vector = (unit / length) ** k * shift @ rows[k:]
+                yield 0.0, k, vector if self.basis is None else np.dot(vector, self.basis)
+
+
+@dataclass(frozen=True)
 class Image:
     """A source known by its Laplace transform, with time counted from `start`."""
 
@@ -62,19 +85,24 @@ class Forcing:
     terms: tuple[Term, ...] = ()
     tables: tuple[Table, ...] = ()
     images: tuple[Image, ...] = ()
+    splines: tuple[Spline, ...] = ()  # what `solve` makes of the images
 
     def breaks(self) -> Array:
-        """The times at which the formula of the terms and tables changes, sorted."""
-        return np.unique(np.concatenate([[t.start for t in self.terms], *(t.times for t in self.tables)]))
+        """The times at which the formula of `expansion` changes, sorted."""
+        return np.unique(
+            np.concatenate([[t.start for t in self.terms], *(t.times for t in self.tables + self.splines)])
+        )
 
-    def expansion(self, now: float) -> dict[complex, Array]:
-        """Terms and tables from `now` to the next break: b(now + s) = sum c[rate][k] s^k exp(rate s)."""
+    def expansion(self, now: float, unit: float) -> dict[complex, Array]:
+        """All but images, up to the next break: b(now + s) = sum c[rate][k] (s / unit)^k exp(rate s)."""
         pieces: list[tuple[complex, int, Array]] = []
         for term in self.terms:
             if term.start <= now:
                 age, p = np.float64(now - term.start), term.power
                 vector = term.vector * np.exp(term.rate * age)
-                pieces += [(term.rate, k, comb(p, k) * age ** (p - k) * vector) for k in range(p + 1)]
+                pieces += [
+                    (term.rate, k, comb(p, k) * age ** (p - k) * unit**k * vector) for k in range(p + 1)
+                ]
         for table in self.tables:
             row = int(np.searchsorted(table.times, now, side="right")) - 1
             if row == len(table.times) - 1:
@@ -83,7 +111,12 @@ class Forcing:
                 slope = (table.values[row + 1] - table.values[row]) / (
                     table.times[row + 1] - table.times[row]
                 )
-                pieces += [(0.0, 0, table.values[row] + (now - table.times[row]) * slope), (0.0, 1, slope)]
+                pieces += [
+                    (0.0, 0, table.values[row] + (now - table.times[row]) * slope),
+                    (0.0, 1, unit * slope),
+                ]
+        for spline in self.splines:
+            pieces += spline.expansion(now, unit)
         sums: dict[tuple[complex, int], Array] = {}
         for rate, k, vector in pieces:
             sums[rate, k] = sums.get((rate, k), 0) + vector

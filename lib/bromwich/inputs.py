@@ -53,6 +53,20 @@ def as_positive(value: Any, name: str) -> float:
     return number
 
 
+def as_count(value: Any, name: str, minimum: int) -> int:
+    """One whole number."""
+    number = as_number(value, name, minimum=minimum)
+    if number % 1:
+        raise InputError(f"{name} is {number:g}. Give a whole number.")
+    return int(number)
+
+
+def expect(value: Any, kind: Any, name: str, maker: str) -> None:
+    """Refuse anything but the result of the stage before."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name} is of type {type(value).__name__}. Give the {kind.__name__} from {maker}.")
+
+
 def as_times(value: Any, name: str) -> Array:
     """One time, or a flat array of them."""
     times = as_array(value, name)

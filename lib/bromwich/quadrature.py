@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bromwich.arrays import Array, max_norm
-from bromwich.errors import AccuracyError, InputError
-from bromwich.inputs import as_number
+from bromwich.errors import AccuracyError
+from bromwich.inputs import as_count, as_times, expect
 from bromwich.resolvent import Resolvent
 from bromwich.truncation import Arc
 
@@ -37,8 +38,8 @@ def trapezoid(arc: Arc, intervals: int, *, halved: bool = True) -> Rule:
 
     Halve only for a real problem. The nodes for N recur, bit for bit, among those for 2 N.
     """
-    if as_number(intervals, "intervals", minimum=2) % 1:
-        raise InputError(f"intervals is {intervals!r}. Give a whole number.")
+    expect(arc, Arc, "arc", "truncate")
+    intervals = as_count(intervals, "intervals", 2)
     j = np.arange((intervals + 1) // 2 if halved else 1, intervals)
     x = arc.truncation * np.pi * ((2 * j - intervals) / intervals)
     weights = arc.truncation / (1j * intervals) * arc.contour.dz(x)
@@ -49,7 +50,14 @@ def trapezoid(arc: Arc, intervals: int, *, halved: bool = True) -> Rule:
 
 def integrate(rule: Rule, resolvent: Resolvent, t: ArrayLike) -> Array:
     """u(t) by this rule, with a row for each time if there are several."""
-    return rule.total(resolvent(rule.nodes), t)
+    expect(rule, Rule, "rule", "trapezoid")
+    expect(resolvent, Callable, "resolvent", "DirectResolvent")
+    times, values = as_times(t, "t"), resolvent(rule.nodes)
+    with np.errstate(all="ignore"):
+        total = rule.total(values, times)
+    if not np.isfinite(total).all():
+        raise AccuracyError("The sum overflows: t is far beyond the time that this contour was chosen for.")
+    return total
 
 
 @dataclass(frozen=True)

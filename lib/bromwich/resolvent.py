@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 from bromwich.arrays import Array, Matrix
 from bromwich.errors import InputError
 from bromwich.factor import Factor
+from bromwich.inputs import as_array, expect
 from bromwich.parallel import Workers
 from bromwich.system import System
 
@@ -28,6 +29,7 @@ class DirectResolvent:
     """
 
     def __init__(self, system: System, *, executor: Any = None, progress: bool = False) -> None:
+        expect(system, System, "system", "make_system")
         forcing = system.forcing
         if forcing.tables or forcing.breaks().any() or any(image.start for image in forcing.images):
             raise InputError(
@@ -46,7 +48,7 @@ class DirectResolvent:
         return len(self._values)
 
     def __call__(self, nodes: ArrayLike) -> Array:
-        points = np.asarray(nodes, complex).ravel().tolist()
+        points = as_array(nodes, "nodes").astype(complex).ravel().tolist()
         new = [z for z in dict.fromkeys(points) if z not in self._values]
         tasks = [(z, self._system.right_side(z)) for z in new]  # the caller's functions run in this thread
         values = self._workers.map(_solve_at, tasks, label="nodes", threads=self._threads)

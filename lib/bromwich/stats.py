@@ -16,7 +16,7 @@ class Stats:
     Attributes
     ----------
     route : str
-        What served the nodes: "dense", "shift-invert", "polynomial" or "direct", joined by " + " if
+        What served the nodes: "dense", "shift-invert" or "polynomial", joined by " + " if
         there were several, or "none" if nothing had to be solved.
     guard : str
         How far modes were ruled out: "bounds" or "probes", or "none" if every eigenvalue was computed.

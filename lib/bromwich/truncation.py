@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import acos, log, pi
 
@@ -10,7 +11,7 @@ import numpy as np
 from bromwich.arrays import two_norm
 from bromwich.contour import Contour
 from bromwich.errors import AccuracyError, InputError
-from bromwich.inputs import as_positive
+from bromwich.inputs import as_positive, expect
 from bromwich.resolvent import Resolvent
 
 
@@ -32,6 +33,7 @@ class Arc:
     iterates: tuple[tuple[float, float], ...] = field(default=(), kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
+        expect(self.contour, Contour, "contour", "choose_contour")
         if not 0 < self.truncation <= 0.5:
             raise InputError(f"truncation is {self.truncation!r}. Give a number above 0 and at most 0.5.")
 
@@ -78,6 +80,8 @@ def truncate(
         If no cut exists or the iteration does not settle.
     """
     t, tol, precision = as_positive(t, "t"), as_positive(tol, "tol"), as_positive(precision, "precision")
+    expect(contour, Contour, "contour", "choose_contour")
+    expect(resolvent, Callable, "resolvent", "DirectResolvent")
     constant, iterates = as_positive(first_guess, "first_guess"), []
     for _ in range(max_iterations):
         try:

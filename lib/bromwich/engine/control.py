@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from bromwich.arrays import EPS, Array, max_norm
-from bromwich.engine.goal import Goal, Limits, overflow
-from bromwich.engine.march import HUGE, Style, march
+from bromwich.engine.goal import HUGE, Goal, Limits, overflow
+from bromwich.engine.inversion import Request
+from bromwich.engine.march import Style, march
 from bromwich.engine.planner import Planner
 from bromwich.engine.run import Run
-from bromwich.engine.transforms import add_transform
+from bromwich.engine.transforms import tabulate
 from bromwich.errors import AccuracyError
 from bromwich.stats import Tally
 from bromwich.system import System
@@ -57,8 +58,8 @@ class Control:
             2 * size, f"The solution at {len(times)} times", "ask for fewer times at once"
         )
         if earlier is not None:
-            runs = [other for run in earlier.runs if (other := run.at(times, system.u0)) is not None]
-            if len(runs) == len(earlier.runs) and ((answer := self._judge(runs)).excess(goal) <= 1).all():
+            answer = self._judge([run.at(times) for run in earlier.runs])
+            if not any(run.waiting.any() for run in answer.runs) and (answer.excess(goal) <= 1).all():
                 return answer
         try:
             return self._search(times, goal, tally)
@@ -107,24 +108,25 @@ class Control:
         return list(zip(between, max_norm(run.values) - 2 * run.errors, strict=True))
 
     def _run(self, times: Array, goal: Goal, style: Style, tally: Tally) -> Run:
-        system, images = self.system, self.system.forcing.images
-        run = Run(
-            times,
-            np.zeros((len(times), system.n), float if system.real else complex),
-            self.limits.memory / 16,
-        )
-        run.values[times == 0] = system.u0
+        system = self.system
+        run = Run(times, system.u0.astype(float if system.real else complex), self.limits.memory / 16)
         if not times.any():
-            run.legs.append((0.0, []))
             return run
-        self.planner = self.planner or Planner(system, times[-1], self.limits, self.executor, tally)
-        self.planner.tally = tally
-        march(system, self.planner, goal.share(1 / (1 + len(images))), style, run)
-        for image in images:
-            add_transform(system, image, self.planner, goal.share(0.5 / (1 + len(images))), style, run)
-            run.sizes.clear()  # they were those of a part, which the others may cancel
-        if not (max_norm(run.values) < HUGE).all():
-            raise overflow(f"by t = {times[np.argmin(max_norm(run.values) < HUGE)]:.6g}")
+        self.planner = planner = self.planner or Planner(system, times[-1], self.limits, self.executor, tally)
+        planner.tally, splines = tally, []
+        for image in system.forcing.images:
+            if len(offsets := times[times > image.start] - image.start):
+                # The first piece is short beside every mode that has not decayed when it is looked at.
+                fastest = max(40 / offsets[0], planner.bounds.imag, planner.bounds.right)
+                precision = goal.precision(np.inf) if goal.rtol else 1e-13
+                first = 10 * precision**0.25 / fastest
+                with tally.timing("source"):
+                    request = Request(first, offsets[-1], precision, system.real)
+                    splines.append(tabulate(image, request, self.limits, style.variant))
+        forcing = replace(system.forcing, images=(), splines=tuple(splines))
+        march(replace(system, forcing=forcing), planner, goal, style, run)
+        if not (finite := max_norm(run.values) < HUGE).all():
+            raise overflow(f"by t = {times[np.argmin(finite)]:.6g}")
         return run
 
     def _judge(self, runs: list[Run]) -> Answer:

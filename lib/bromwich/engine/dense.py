@@ -7,14 +7,12 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from bromwich.arrays import EPS, Array, max_norm
-from bromwich.engine.bounds import Bounds
 from bromwich.engine.exosystem import make_exosystem
 from bromwich.engine.flow import make_flow
 from bromwich.engine.goal import overflow
 from bromwich.engine.pencil import Pencil, Solver
-from bromwich.engine.triangular import Triangular, free_motion, schur
+from bromwich.engine.triangular import Triangular, schur
 from bromwich.engine.window import Job, Rest, Window
-from bromwich.forcing import Image
 from bromwich.stats import Tally
 
 DECAYED = -60.0  # a mode with Re z t below this cannot show in double precision
@@ -33,7 +31,7 @@ def dense_pole(pencil: Pencil, job: Job, least: float, tally: Tally) -> float:
 
 def _fast_modes(pencil: Pencil, job: Job, tally: Tally) -> Array:
     """The eigenvalues that have not decayed by the first time, if the bounds allow large ones."""
-    bounds: Bounds = job.bounds
+    bounds = job.bounds
     if max(bounds.imag, bounds.right) * job.last < 300:
         return np.empty(0)
 
@@ -68,22 +66,10 @@ def _schur_form(pencil: Pencil, job: Job, tally: Tally) -> tuple[Array, Array, S
     return triangle, vectors, Solver(pencil.factor(job.pole, tally), 1e-14, tally)
 
 
-def _invert(pencil: Pencil, job: Job, model: Triangular, size: float, known: Array, tally: Tally) -> Window:
-    # Far beyond every mode that is still alive, an eigenvalue is infinite or stiff, and its sign is noise.
-    reach = np.abs(np.r_[_fast_modes(pencil, job, tally), list(job.expansion), 300 / job.first]).max()
-    with tally.timing("contour"):
-        flow = make_flow(model, job.request(size), np.abs(model.eigenvalues) < 1e3 * reach, known)
-    m = len(model.triangle)
-    tally.counts["work"] += 1.5e6 + (m**2 + 20 * m) * (
-        len(flow.inverse.nested.rule.nodes) + 2 * len(flow.rates) + 200
-    )
-    return Window("dense", flow, flow, unsure=True, nbytes=flow.inverse.nested.values.nbytes)
-
-
 def solve_dense(pencil: Pencil, job: Job, tally: Tally) -> Window:
     """The source's unknowns border the triangle, so one Schur form serves every source."""
     triangle, vectors, solve = _schur_form(pencil, job, tally)
-    n, source = pencil.n, make_exosystem(job.expansion, pencil.n, job.last, job.real, solve)
+    n, source = pencil.n, make_exosystem(job, solve)
     start, k = vectors.conj().T @ job.state, len(source.start)
     size = float(max_norm(np.r_[job.state * pencil.units, source.start]))
     if not size:
@@ -97,20 +83,11 @@ def solve_dense(pencil: Pencil, job: Job, tally: Tally) -> Window:
         triangle = np.block([[triangle, border], [np.zeros((k, n)), corner]])
         start = np.r_[start, turn.conj().T @ source.start]
     lift = np.hstack([pencil.units[:, None] * vectors, np.zeros((n, k))])
-    return _invert(pencil, job, free_motion(triangle, lift, job.pole, start), size, np.empty(0), tally)
-
-
-def solve_dense_image(pencil: Pencil, job: Job, image: Image, tally: Tally) -> Window:
-    """The response from rest to a source known by its transform."""
-    triangle, vectors, solve = _schur_form(pencil, job, tally)
-
-    def load(nodes: Array) -> Array:
-        return vectors.conj().T @ solve(
-            np.array([image(z) / pencil.units for z in nodes.tolist()], complex).T
-        )
-
-    model = Triangular(triangle, pencil.units[:, None] * vectors, job.pole, load)
-    size = float(
-        max_norm(model(np.array([(3 + 1j) / job.last + image.singularities.real.max(initial=0)]))[0])
-    )
-    return _invert(pencil, job, model, size / job.last or 1.0, image.singularities, tally)
+    model = Triangular(triangle, lift, job.pole, start)
+    # Far beyond every mode that is still alive, an eigenvalue is infinite or stiff, and its sign is noise.
+    reach = np.abs(np.r_[_fast_modes(pencil, job, tally), source.rates, 300 / job.first]).max()
+    with tally.timing("contour"):
+        flow = make_flow(model, job.request(size), np.abs(model.eigenvalues) < 1e3 * reach)
+    values = flow.inverse.nested.values
+    tally.counts["work"] += 1.5e6 + (n + k) * (n + k + 20) * (len(values) + 2 * len(flow.rates) + 200)
+    return Window("dense", flow, flow, unsure=True, nbytes=values.nbytes)

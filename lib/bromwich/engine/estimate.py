@@ -12,10 +12,14 @@ from bromwich.engine.flow import Flow
 
 @dataclass(frozen=True)
 class Suspects:
-    """Points where a mode may lie. `gains` turn an error in such a mode into an error in the answer."""
+    """Points where a mode may lie.
+
+    `gains` turn an error in such a mode into one in u, and `later` is its growth after the window.
+    """
 
     points: Array
     gains: Array
+    later: Array
     rates: Array
     profile: Array
 
@@ -29,7 +33,7 @@ class Suspects:
         exact = norm * np.exp(exponents + np.log(self.profile[0]))
         slack = np.multiply.outer(y_error, np.abs(self.profile).sum(axis=0))
         miss = np.abs(exact - y @ self.profile) - slack - 10 * EPS * (1 + np.abs(exponents)) * np.abs(exact)
-        return np.nan_to_num(np.maximum(miss, 0) * self.gains, nan=np.inf, posinf=np.inf)
+        return np.nan_to_num(np.maximum(miss, 0) * self.gains * self.later, nan=np.inf, posinf=np.inf)
 
     def seeded(self, times: Array, norm: float) -> Array:
         """What rounding errors in the start have grown to, in the unstable modes that the guard found."""

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from bromwich.arrays import Array, two_norm
+from bromwich.engine.window import Job
 
 
 @dataclass(frozen=True)
@@ -19,21 +20,23 @@ class Exosystem:
     rates: Array
 
 
-def make_exosystem(
-    expansion: dict[complex, Array], n: int, duration: float, real: bool, response: Callable[[Array], Array]
-) -> Exosystem:
+def make_exosystem(job: Job, response: Callable[[Array], Array]) -> Exosystem:
     """One chain w_k = size (t / tau)^k exp(rate t) for each rate of `Forcing.expansion`.
 
     `response` maps a constant source to about the solution that it drives. w is given that size, so an
     error in w costs as much as the same error in u.
     """
+    expansion, n, duration, real = job.expansion, len(job.state), job.last, job.real
     couplings, generators, starts = [np.empty((n, 0))], [np.empty((0, 0))], [np.empty(0)]
     for rate, coefficients in expansion.items():
         if real and rate.imag < 0:
             continue  # its mirror image brings it in
         k = np.arange(len(coefficients))
         tau = duration / max(1, -rate.real * duration / len(k))
-        coupling, generator = coefficients.T * tau**k, rate * np.eye(len(k)) + np.diag(k[1:] / tau, -1)
+        coupling, generator = (
+            coefficients.T * (tau / job.unit) ** k,
+            rate * np.eye(len(k)) + np.diag(k[1:] / tau, -1),
+        )
         if real and rate.imag:
             coupling = 2 * np.hstack([coupling.real, -coupling.imag])
             generator = np.block([[generator.real, -generator.imag], [generator.imag, generator.real]])

@@ -11,8 +11,6 @@ from bromwich.engine.arnoldi import POLYNOMIAL
 from bromwich.engine.inversion import Inverse, Request, invert
 from bromwich.engine.triangular import Triangular
 
-NOTHING = np.empty(0, complex)
-
 
 @dataclass(frozen=True)
 class Flow:
@@ -36,22 +34,16 @@ class Flow:
         return values, errors
 
 
-def make_flow(model: Triangular, request: Request, genuine: Array, singularities: Array = NOTHING) -> Flow:
-    """Invert the model's transform, whose load has these `singularities`.
-
-    Eigenvalues that are not `genuine` stay outside the contour, which drops them.
-    """
+def make_flow(model: Triangular, request: Request, genuine: Array) -> Flow:
+    """Invert the model's transform. Eigenvalues that are not `genuine` stay outside, which drops them."""
     eigenvalues, last, m = model.eigenvalues, request.last, len(model.triangle)
     # Far modes would make the ellipse tall, or push it to the right.
     height = np.sqrt((4 / last - np.minimum(eigenvalues.real, 0)) * -request.z_left)
     far = (np.abs(eigenvalues.imag) > height) | (eigenvalues.real * last > 2)
     far &= genuine & (eigenvalues.real > request.z_left)
-    far &= (np.abs(eigenvalues[:, None] - singularities) * last > 1).all(axis=1)
     chosen, residues = np.flatnonzero(far), np.empty((0, len(model.lift)))
     if len(chosen):
-        residues, conditions = model.residues(chosen)
-        simple = conditions <= np.clip(request.precision / EPS, 300, 1e6)
-        chosen, residues = chosen[simple], residues[simple]
+        chosen, residues = model.residues(chosen, float(np.clip(request.precision / EPS, 300, 1e6)))
     enclosed = genuine.copy()
     enclosed[chosen] = False
     chosen, residues = chosen[residues.any(axis=1)], residues[residues.any(axis=1)]
@@ -72,7 +64,7 @@ def make_flow(model: Triangular, request: Request, genuine: Array, singularities
     )
     inverse = invert(
         remainder,
-        np.r_[eigenvalues[enclosed], singularities],
+        eigenvalues[enclosed],
         request,
         max_nodes=int(np.clip(2e9 / m**2, 4000, 1e5)),
         noise=EPS * (1 + (model.pole * last / 10 if finite else 0)),

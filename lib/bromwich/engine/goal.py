@@ -10,6 +10,8 @@ from bromwich.arrays import Array
 from bromwich.errors import AccuracyError, InputError
 from bromwich.inputs import as_number, as_positive
 
+HUGE = 1e290  # above it, the sums that follow would overflow
+
 
 @dataclass(frozen=True)
 class Goal:

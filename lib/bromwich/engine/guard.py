@@ -9,6 +9,7 @@ solution must then show that a mode there would do no harm. So a weak probe cost
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import scipy.linalg as la
@@ -16,14 +17,14 @@ import scipy.linalg as la
 from bromwich.arrays import EPS, Array
 from bromwich.engine.arnoldi import POLYNOMIAL, Arnoldi, Profile, preimage
 from bromwich.engine.bounds import FAR, Bounds, noise
-from bromwich.engine.pencil import Pencil
+from bromwich.engine.pencil import THREADED, Pencil
 from bromwich.factor import SingularShift
 from bromwich.parallel import Workers
 from bromwich.stats import Tally
 
 LUCK = 1e-3  # about the chance that the random vector has so little of one mode that it is cleared
 RUNG = 400.0  # the ratio of the largest to the smallest |z| that one pole clears in about 35 steps
-STEPS = 60
+STEPS = (60, 150)  # at most, in a first probe and in a second
 ANGLES = np.radians([0, 30, 55, 70, 80, 86, 90, 94, 100, 110, 125, 145, 165, 180])
 
 
@@ -51,32 +52,37 @@ class _Probe:
 def survey(workers: Workers, bounds: Bounds, horizon: float, *, factorise: bool) -> Survey:
     """Survey the spectrum of the pencil that `workers` share, for times up to `horizon`."""
     pencil: Pencil = workers.shared
-    grid = _grid(bounds, horizon, pencil.real)
+    grid, tally, probes = _grid(bounds, horizon, pencil.real), Tally(), list[_Probe]()
     rungs = [
         (pole, grid[(grid.real >= -1 / horizon) & (low <= np.abs(grid)) & (np.abs(grid) <= high)])
         for pole, low, high in ladder(bounds, horizon, factorise=factorise)
     ]
-    probes = workers.map(_probe, rungs, label="guard", threads=pencil.n > 2000)
-    tally = Tally()
+    for steps in STEPS:
+        tasks = [(pole, duty, steps) for pole, duty in rungs]
+        probes += workers.map(_probe, tasks, threads=pencil.n > THREADED)
+        # A suspect that would grow makes steps short. That is worth a longer probe with a pole beside it.
+        left = [_uncleared(duty[duty.real * horizon > 5], probes, pencil.n) for _, duty in rungs]
+        rungs = [
+            (1.213 * float(abs(duty[duty.real.argmax()])) if factorise else POLYNOMIAL, duty)
+            for duty in left
+            if len(duty)
+        ]
     with tally.timing("guard"):
-        columns = [(grid, np.ones(len(grid)), np.full(len(grid), -np.inf))]
-        columns += [_ritz_values(probe, pencil.n) for probe in probes]
-        points, gains, rates = (np.concatenate(column) for column in zip(*columns, strict=True))
-        keep = np.abs(points) <= 1.5 * bounds.ceiling
-        keep &= points.imag >= 0 if pencil.real else True
-        points, gains, rates = (
-            _clip(points[keep], bounds),
-            gains[keep],
-            np.minimum(rates[keep], _right(bounds)),
-        )
-        suspect = np.ones(len(points), bool)
-        for probe in probes:
-            share = Profile(points[suspect], len(probe.poles)).follow(probe.hessenberg, probe.poles).share()
-            suspect[suspect] = ~(share < LUCK / np.sqrt(pencil.n))
-            tally.add(probe.tally)
-        suspect |= rates > -np.inf  # the recurrence is unstable at an eigenvalue that has converged
-    tally.counts["probes"] += len(probes)
-    return Survey(points[suspect], gains[suspect], rates[suspect], tally)
+        empty = [(np.empty(0, complex), np.empty(0), np.empty(0))]
+        ritz = empty + [_ritz_values(probe, pencil.n) for probe in probes]
+        points, gains, rates = (np.concatenate(column) for column in zip(*ritz, strict=True))
+        inside = (np.abs(points) <= 1.5 * bounds.ceiling) & ((points.imag >= 0) | (not pencil.real))
+        # Where a Ritz value has converged, the recurrence is unstable and must not be asked.
+        points, found = _clip(points, bounds), inside & (rates > -np.inf)
+        others = _uncleared(np.r_[grid, points[inside & ~found]], probes, pencil.n)
+    for probe in probes:
+        tally.add(probe.tally)
+    return Survey(
+        np.r_[points[found], others],
+        np.r_[gains[found], np.ones(len(others))],
+        np.r_[np.minimum(rates, points.real)[found], np.full(len(others), -np.inf)],
+        tally,
+    )
 
 
 def ladder(bounds: Bounds, horizon: float, *, factorise: bool) -> list[tuple[float, float, float]]:
@@ -86,16 +92,17 @@ def ladder(bounds: Bounds, horizon: float, *, factorise: bool) -> list[tuple[flo
         return []  # the solution's own basis covers the whole box
     if not factorise:
         return [(POLYNOMIAL, min(top / 4, bounds.radius / 30), np.inf)]
-    top = max(top, 4 * low)
+    top = max(top if bounds.proved else 30 * top, 4 * low)
     edges = np.geomspace(low, top, int(np.ceil(np.log(top / low) / np.log(RUNG))) + 1)
-    rungs = [
-        (float(1.0137 * np.sqrt(a) * np.sqrt(b)), a, 1.5 * b) for a, b in zip(edges, edges[1:], strict=False)
-    ]
-    return rungs if bounds.proved else [*rungs, (FAR * bounds.radius, 30 * bounds.radius, np.inf)]
+    rungs = [(float(1.0137 * np.sqrt(a) * np.sqrt(b)), a, 1.5 * b) for a, b in pairwise(edges)]
+    return rungs if bounds.proved else [*rungs, (FAR * bounds.radius, top, np.inf)]
 
 
-def _right(bounds: Bounds) -> float:
-    return bounds.right if bounds.proved else np.inf
+def _uncleared(points: Array, probes: list[_Probe], n: int) -> Array:
+    for probe in probes:
+        share = Profile(points, len(probe.poles)).follow(probe.hessenberg, probe.poles).share()
+        points = points[~(share < LUCK / np.sqrt(n))]
+    return points
 
 
 def _clip(points: Array, bounds: Bounds) -> Array:
@@ -115,8 +122,10 @@ def _grid(bounds: Bounds, horizon: float, real: bool) -> Array:
     return np.unique(_clip(points if real else np.r_[points, points.conj()], bounds))
 
 
-def _probe(pencil: Pencil, rung: tuple[float, Array]) -> _Probe:
-    (pole, duty), tally = rung, Tally()
+def _probe(pencil: Pencil, task: tuple[float, Array, int]) -> _Probe:
+    """Take steps at one pole until the points of its duty are cleared."""
+    (pole, duty, steps), tally = task, Tally()
+    steps = min(steps, pencil.largest_basis())
     if pole != POLYNOMIAL:
         try:
             factor = pencil.factor(pole, tally, keep=False)
@@ -127,20 +136,17 @@ def _probe(pencil: Pencil, rung: tuple[float, Array]) -> _Probe:
     def operator(v: Array) -> Array:
         if pole == POLYNOMIAL:
             return pencil.A @ v
-        return (
-            factor.solve(pencil.times_mass(v)) if len(basis) else factor.checked_solve(pencil.times_mass(v))
-        )
+        return (factor.solve if len(basis) else factor.checked_solve)(pencil.times_mass(v))
 
     with tally.timing("guard"):
         start = noise(pencil.n) if pencil.real else noise(pencil.n) + 1j * noise(pencil.n, 1)
-        basis, profile = Arnoldi(start, STEPS), Profile(duty, STEPS)
-        while len(basis) < STEPS and not basis.invariant:
-            basis.extend(operator, pole, passes=1)
-            if profile.follow(basis.hessenberg, basis.poles).share().max(initial=0) < LUCK / np.sqrt(
-                pencil.n
-            ):
+        basis, profile, clear = Arnoldi(start, steps), Profile(duty, steps), LUCK / np.sqrt(pencil.n)
+        while len(basis) < steps and not basis.invariant:
+            basis.extend(operator, pole, passes=1 if steps <= STEPS[0] else 2)
+            if profile.follow(basis.hessenberg, basis.poles).share().max(initial=0) < clear:
                 break
     tally.counts["products" if pole == POLYNOMIAL else "solves"] += len(basis)
+    tally.counts["probes"] += 1
     return _Probe(basis.hessenberg[: len(basis) + 1, : len(basis)], basis.poles, tally)
 
 

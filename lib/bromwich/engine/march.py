@@ -5,25 +5,25 @@ After a restart the source is again a sum of exponentials, so no delay ever reac
 
 from __future__ import annotations
 
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bromwich.arrays import max_norm
-from bromwich.engine.goal import Goal, overflow
+from bromwich.arrays import EPS, Array, max_norm
+from bromwich.engine.bounds import noise
+from bromwich.engine.goal import HUGE, Goal, overflow
 from bromwich.engine.planner import Planner
-from bromwich.engine.run import Leg, Run, group
+from bromwich.engine.run import Leg, Run
 from bromwich.engine.window import Job
 from bromwich.errors import AccuracyError
 from bromwich.parallel import watched
 from bromwich.system import System
 
-HUGE = 1e290
-
 
 @dataclass(frozen=True)
 class Style:
-    """How a run differs from others: its poles, and the ratio of last to first time in its windows."""
+    """Runs of different `variant` err independently. `ratio` bounds a window's last time over its first."""
 
     variant: int
     ratio: float
@@ -45,68 +45,98 @@ class Pace:
             self.step *= 1.5 if strain > 0.3 else 2
 
 
+def group(times: Array, origin: float, ratio: float) -> list[tuple[float, float]]:
+    """The first and last times of windows that cover sorted `times`, which all lie after `origin`."""
+    windows, stop = [], len(times)
+    while stop:
+        start = int(np.searchsorted(times - origin, (times[stop - 1] - origin) / (1.001 * ratio)))
+        windows.append((times[start], times[stop - 1]))
+        stop = start
+    return windows[::-1]
+
+
 def march(system: System, planner: Planner, goal: Goal, style: Style, run: Run) -> None:
-    """Add the response to u0 and to all sources but Transforms to `run`."""
-    times, horizon, units, limits = run.times, run.times[-1], planner.pencil.units, planner.pencil.limits
-    breaks = system.forcing.breaks()
-    stops = np.r_[breaks[(breaks > 0) & (breaks < horizon)], horizon]
-    # Where errors cannot grow, those of the steps add up. Otherwise only a second run shows their sum.
-    growth = np.exp(max(planner.bounds.growth, 0) * horizon) if units.min() == 1 else np.inf
-    tame = growth < 3
-    now, u, carried, unsure, pace, waiting = 0.0, system.u0, 0.0, False, Pace(), times > 0
-    work = planner.tally.counts["work"]
-    run.legs.append((0.0, []))
-    bar = watched(None, "time", style.progress, total=horizon)
-    while now < horizon:
-        piece = int(np.searchsorted(stops, now, side="right"))
-        expansion = {rate: rows / units for rate, rows in system.forcing.expansion(now).items()}
-        span = min(stops[piece] - now, pace.step)
-        job = Job(u / units, expansion, span, span, 0.0, goal, system.real, planner.bounds)
-        span = planner.longest_step(job, horizon)
-        end = stops[piece] if now + 1.02 * span >= stops[piece] else now + span
-        if end - now < 1e-13 * horizon and end < stops[piece]:
-            limits.check_work(np.inf, f"no step from t = {now:.6g} is short enough for one contour")
-            raise AccuracyError(f"No step from t = {now:.6g} is short enough for one contour.")
-        rows = np.flatnonzero(waiting & (times <= end))
-        instants = np.unique(np.r_[times[rows], end])
-        groups = [instants[indices] for indices in group(instants - now, style.ratio)]
-        jobs = []
-        for some in groups:
-            remaining = horizon - end if some[-1] == end else 0.0
-            # The steps' shares of the tolerance sum to at most a quarter.
-            share = ((end - now) / horizon + (end == stops[piece]) / len(stops)) / 8 if remaining else 0.6
-            share *= 1 if not (remaining or now) else 0.5 if tame else 0.02
-            times_ = {"first": some[0] - now, "last": some[-1] - now, "remaining": remaining}
-            jobs.append(
-                planner.assign(replace(job, goal=goal.share(share), **times_), horizon, style.variant)
-            )
-        windows = planner.run(jobs)
-        for some, window in zip(groups, windows, strict=True):
-            if window is not None:
-                served = rows[(some[0] <= times[rows]) & (times[rows] <= some[-1])]
-                run.record(
-                    Leg(window, now, some[0], some[-1], carried * (growth if tame else 1), unsure), served
-                )
-                waiting[served] = False
-        if None in windows:
-            if not planner.go_dense():
-                pace.fail(jobs[windows.index(None)].last)
-        elif window is not None:
-            run.steps += 1
-            if end == horizon:
-                break
-            (u,), (error,) = window.evaluate(np.array([end - now]))
-            if not max_norm(u) < HUGE:
-                raise overflow(f"before t = {end:.6g}")
+    """Fill `run` with the solution of a system whose Transforms have been tabulated."""
+    walk = _March(system, planner, goal, style, run)
+    with ExitStack() as stack:
+        bar = stack.enter_context(watched(None, "time", True, total=walk.horizon)) if style.progress else None
+        while walk.now < walk.horizon:
+            before = walk.now
+            walk.attempt_step()
+            walk.check_work()
             if bar is not None:
-                bar.update(end - now)
-            now, carried, unsure = end, carried + error, unsure or window.unsure or not tame
-            run.sizes.append((now, float(max_norm(u)) - carried))
-            goal = replace(goal, peak=max(goal.peak, run.sizes[-1][1]))
-            pace.succeed(window.strain)
-        spent, done = planner.tally.counts["work"] - work, max(now / horizon, piece / len(stops), 1e-12)
-        if spent > limits.work / 20 and run.steps > 2 or spent > limits.work:
-            cause = f"{run.steps} steps reached t = {now:.3g} of {horizon:.3g}"
-            limits.check_work(spent / done * (1 if tame else 2), cause)
-    if bar is not None:
-        bar.close()
+                bar.update(walk.now - before)
+
+
+class _March:
+    def __init__(self, system: System, planner: Planner, goal: Goal, style: Style, run: Run) -> None:
+        self.system, self.planner, self.goal, self.style, self.run = system, planner, goal, style, run
+        self.horizon, breaks = run.times[-1], system.forcing.breaks()
+        self.stops = np.r_[breaks[(breaks > 0) & (breaks < self.horizon)], self.horizon]
+        # Where errors cannot grow, those of the steps add up. Otherwise only a second run shows their sum.
+        self.growth = np.exp(max(planner.bounds.growth, 0) * self.horizon)
+        self.tame = self.growth < 3 and planner.pencil.units.min() == 1
+        self.now, self.u, self.carried, self.unsure = 0.0, system.u0, 0.0, bool(system.forcing.splines)
+        self.pace, self.work = Pace(), planner.tally.counts["work"]
+
+    def attempt_step(self) -> None:
+        """Serve the times within one step, and move to its end if every window converged."""
+        now, run, planner = self.now, self.run, self.planner
+        job, end = self._next_step()
+        spans = group(np.union1d(run.times[run.waiting & (run.times <= end)], end), now, self.style.ratio)
+        jobs = [self._job(job, first, last, end) for first, last in spans]
+        windows = planner.run(jobs)
+        carried = self.carried * (self.growth if self.tame else 1)
+        for (first, last), window in zip(spans, windows, strict=True):
+            if window is not None:
+                run.record(Leg(window, now, first, last, carried, self.unsure))
+        if window is None or None in windows:
+            if not planner.go_dense():
+                self.pace.fail(jobs[windows.index(None)].last)
+            return
+        self.now, run.steps = end, run.steps + 1
+        if end < self.horizon:
+            (self.u,), (error,) = window.evaluate(np.array([end - now]))
+            if not max_norm(self.u) < HUGE:
+                raise overflow(f"before t = {end:.6g}")
+            self.carried += error
+            self.unsure |= window.unsure or not self.tame
+            run.sizes.append((end, float(max_norm(self.u)) - self.carried))
+            self.goal = replace(self.goal, peak=max(self.goal.peak, run.sizes[-1][1]))
+            self.pace.succeed(window.strain)
+
+    def _next_step(self) -> tuple[Job, float]:
+        """The job that goes as far as the source's formula and the pace allow, and where it should end."""
+        now, units, variant = self.now, self.planner.pencil.units, self.style.variant
+        stop = self.stops[np.searchsorted(self.stops, now, side="right")]
+        state = self.u / units * (1 + EPS * noise(len(units), variant) if variant else 1)
+        span = min(stop - now, self.pace.step)
+        expansion = {rate: rows / units for rate, rows in self.system.forcing.expansion(now, span).items()}
+        job = Job(state, expansion, span, span, span, 0.0, self.goal, self.system.real, self.planner.bounds)
+        span = self.planner.longest_step(job, self.horizon)
+        if now + 1.02 * span >= stop:
+            return job, stop
+        if span < 1e-13 * self.horizon:
+            raise AccuracyError(
+                f"From t = {now:.6g} on, no contour serves even 1e-13 of the time asked for: the solution "
+                "oscillates or grows too fast to follow. Ask for a shorter t, or check the units of A."
+            )
+        return job, now + span * 0.93 ** (variant % 3)
+
+    def _job(self, job: Job, first: float, last: float, end: float) -> Job:
+        """A window's job, with its share of the tolerance. The shares of all steps sum to a quarter."""
+        now, remaining = self.now, self.horizon - end if last == end else 0.0
+        share = ((end - now) / self.horizon + (end in self.stops) / len(self.stops)) / 8 if remaining else 0.6
+        if remaining or now:
+            share *= 0.5 if self.tame and not self.unsure else 0.02
+        goal = self.goal.share(share * 0.6 ** (self.style.variant % 3))
+        job = replace(job, first=first - now, last=last - now, remaining=remaining, goal=goal)
+        return self.planner.assign(job, self.horizon, self.style.variant)
+
+    def check_work(self) -> None:
+        """Once a twentieth of the limit is spent, refuse if the pace so far would exceed it."""
+        limits, spent = self.planner.pencil.limits, self.planner.tally.counts["work"] - self.work
+        if self.now < self.horizon and spent > limits.work / (20 if self.run.steps > 2 else 1):
+            done = max(self.now / self.horizon, np.mean(self.stops <= self.now), 1e-12)
+            cause = f"{self.run.steps} steps reached t = {self.now:.3g} of {self.horizon:.3g}"
+            limits.check_work(spent / done * (2 if self.unsure else 1), cause)

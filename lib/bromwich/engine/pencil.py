@@ -18,6 +18,8 @@ from bromwich.factor import Factor
 from bromwich.parallel import cores
 from bromwich.stats import Tally
 
+THREADED = 2000  # below this many unknowns, threads would only wait for the interpreter
+
 
 class Pencil:
     """z M - A in the unknowns u / units. A copy sent to another process leaves its cache behind."""
@@ -44,6 +46,12 @@ class Pencil:
 
     def times_mass(self, x: Array) -> Array:
         return x if self.mass is None else self.mass @ x
+
+    def largest_basis(self) -> int:
+        """How many vectors fit into memory, with a basis on each of two threads."""
+        row = 32 * self.n * min(cores(), 2)
+        self.limits.check_memory(30 * row, "A Krylov basis", "use a coarser mesh")
+        return int(min(self.limits.memory / row, 1e6))
 
     def cached(self, key: Hashable, make: Callable[[], tuple[Any, float]]) -> Any:
         """`make` gives a value and its bytes, once for all threads. The oldest go when memory is short."""

@@ -17,7 +17,7 @@ from bromwich.engine.dense import dense_pole, solve_dense
 from bromwich.engine.goal import Limits
 from bromwich.engine.guard import Survey, ladder, survey
 from bromwich.engine.inversion import TooLong
-from bromwich.engine.pencil import Pencil
+from bromwich.engine.pencil import THREADED, Pencil
 from bromwich.engine.projection import capacity, project
 from bromwich.engine.window import Job, Window
 from bromwich.factor import SingularShift
@@ -27,7 +27,6 @@ from bromwich.system import System
 
 SMALL = 60  # up to this size, the Schur form is cheaper than a Krylov basis and its guard
 MODEST = 1200  # up to this size, the Schur form takes seconds, and takes over where a basis fails
-THREADED = 2000  # below this size, threads would only wait for the interpreter
 
 
 class Pending:
@@ -100,7 +99,8 @@ class Planner:
             pole = dense_pole(self.pencil, job, pole / 2, self.tally) * 1.113 ** (variant % 5)
             return replace(job, route="dense", pole=self._reuse(pole, variant))
         if self._polynomial(job, horizon, horizon / job.last if job.remaining else 1):
-            return replace(job, route="polynomial", pole=POLYNOMIAL, survey=self.survey(horizon, False))
+            size, guard = int(self._polynomial_steps(job, horizon)[1]), self.survey(horizon, False)
+            return replace(job, route="polynomial", pole=POLYNOMIAL, size=size, survey=guard)
         return replace(
             job, route="shift-invert", pole=self._reuse(pole, variant), survey=self.survey(horizon, True)
         )

@@ -16,20 +16,18 @@ from bromwich.engine.flow import Flow, make_flow
 from bromwich.engine.goal import overflow
 from bromwich.engine.inversion import TooLong
 from bromwich.engine.pencil import Pencil, Solver
-from bromwich.engine.triangular import free_motion, schur
+from bromwich.engine.triangular import Triangular, schur
 from bromwich.engine.window import Job, Rest, Window
-from bromwich.parallel import cores
 from bromwich.stats import Tally
 
 MAX_POLES = 4
-DEPTH = 2  # polynomial steps are so cheap that full orthogonalisation would be most of their cost
+# Above SHALLOW unknowns, full orthogonalisation would be most of the cost of a polynomial step.
+DEPTH, SHALLOW = 2, 8000
 
 
 def capacity(pencil: Pencil, pole: float) -> int:
     """The largest basis: beyond it, a restart is cheaper, or memory is short."""
-    row = 16 * pencil.n * min(cores(), 2)
-    pencil.limits.check_memory(2 * 30 * row, "A Krylov basis", "use a coarser mesh")
-    return int(min(160 if pole == POLYNOMIAL else 120, pencil.limits.memory / (2 * row)))
+    return min(160 if pole == POLYNOMIAL else 120, pencil.largest_basis())
 
 
 def project(pencil: Pencil, job: Job, tally: Tally) -> Window:
@@ -51,7 +49,7 @@ class _Projection:
         self.poles, self.solvers = [job.pole], dict[float, Solver]()
         self.precision = job.goal.precision(float(max_norm(job.state)) or np.inf)
         response = (lambda b: b * job.last) if job.pole == POLYNOMIAL else self._solver(job.pole)
-        self.source = make_exosystem(job.expansion, pencil.n, job.last, job.real, response)
+        self.source = make_exosystem(job, response)
         self.start = np.concatenate([job.state, self.source.start]).astype(float if job.real else complex)
         self.capacity = capacity(pencil, job.pole)
         if not np.isfinite(self.start).all():
@@ -82,13 +80,14 @@ class _Projection:
     def _grow(self, size: int, monitor: Profile | None = None, small: float = 0.0) -> None:
         """Extend the basis to `size`, or until the shares at the `monitor`'s points are `small`."""
         basis, size = self.basis, min(size, self.capacity - len(self.poles) + 1)
+        depth = DEPTH if self.job.pole == POLYNOMIAL and self.pencil.n > SHALLOW else 0
         for pole in set(self.poles) - {POLYNOMIAL}:
             self._solver(pole)
         with self.tally.timing("basis"):
             while len(basis) < size and not basis.invariant:
                 for pole in self.poles:
                     if not basis.invariant:
-                        basis.extend(partial(self._apply, pole), pole, depth=DEPTH * (pole == POLYNOMIAL))
+                        basis.extend(partial(self._apply, pole), pole, depth=depth)
                 if monitor and len(basis) > 3:
                     if monitor.follow(basis.hessenberg, basis.poles).share().max() < small:
                         return
@@ -98,7 +97,7 @@ class _Projection:
         # A full check costs several steps. The first waits until the basis resolves two typical nodes.
         monitor = Profile(np.array([(2 + 20j) / job.first, (2 + 2j) / job.last]), self.capacity)
         small = float(job.goal.allowed(basis.norm / np.sqrt(self.pencil.n))) / basis.norm
-        self._grow(110 if job.pole == POLYNOMIAL else 48, monitor, max(small, 1e-14))
+        self._grow(job.size, monitor, max(small, 1e-14))
         before, excess_before, failures = 0, np.inf, 0
         while True:
             m, rate = len(basis), 0.3
@@ -177,10 +176,12 @@ class _Projection:
                 f"in a mode that grows like exp({growth.max():.3g} t), unless that is exactly at rest"
             )
         gains = np.r_[np.tile(survey.gains, copies), np.ones(len(rates))]
+        later = np.exp(np.maximum(growth, 0) * job.remaining)
+        self.request = job.request(self.basis.norm * later.max(initial=1))
         with self.tally.timing("estimate"):
             self.profile = self.profile or Profile(points, self.capacity)
             profile = self.profile.follow(self.basis.hessenberg, self.basis.poles).bounds()
-        return Suspects(points, gains * np.exp(np.maximum(growth, 0) * job.remaining), growth, profile)
+        return Suspects(points, gains, later, growth, profile)
 
     def _flow(self, size: int, suspects: Suspects, perturb: bool = False) -> Flow:
         with self.tally.timing("contour"):
@@ -199,7 +200,7 @@ class _Projection:
             )
             stray = (values.real * last > 20) & (distance.min(axis=1, initial=np.inf) > 0.5 * np.abs(values))
             genuine = np.isfinite(values) & ~(stray & (pole != POLYNOMIAL))
-            model = free_motion(triangle, vectors, pole, self.basis.norm * vectors[0].conj())
+            model = Triangular(triangle, vectors, pole, self.basis.norm * vectors[0].conj())
             return make_flow(model, self.request, genuine)
 
 

@@ -1,99 +1,150 @@
-"""The response to sources known only by their Laplace transform.
+"""Turn a source known by its Laplace transform into a piecewise polynomial, which can be marched.
 
-Such a source cannot join the state, and cannot be restarted, so each window inverts from its start:
-in Schur form if the system is small, else with one LU for each node, as in the paper.
+The source alone is inverted, which needs no linear solve, and is sampled on intervals that shrink
+towards its start, where it may be singular. On the first interval a cubic takes its place that has the
+same four moments, which no mode slower than that interval can tell from it.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial, chebyshev
+from scipy.special import factorial
 
-from bromwich.arrays import Array, max_norm
-from bromwich.engine.dense import solve_dense_image
-from bromwich.engine.flow import NOTHING, Flow
-from bromwich.engine.goal import Goal
-from bromwich.engine.inversion import Request, TooLong, invert
-from bromwich.engine.march import Style
-from bromwich.engine.planner import MODEST, Planner
-from bromwich.engine.run import Leg, Run, group
-from bromwich.engine.window import Job, Window
+from bromwich.arrays import EPS, Array, max_norm
+from bromwich.engine.goal import Limits
+from bromwich.engine.inversion import Inverse, Request, TooLong, invert
 from bromwich.errors import AccuracyError, InputError
-from bromwich.forcing import Forcing, Image
-from bromwich.resolvent import DirectResolvent
-from bromwich.system import System
+from bromwich.forcing import Image, Spline
+from bromwich.resolvent import Resolvent
+
+DEGREE = 15
+MOMENTS = 4
+MAX_RANK = 30
+POINTS = (1 + chebyshev.chebpts1(DEGREE + 1)) / 2
+TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * POINTS - 1, DEGREE))
+TO_POWERS = np.transpose(
+    [
+        np.pad(Chebyshev.basis(k, [0, 1]).convert(kind=Polynomial).coef, (0, DEGREE - k))
+        for k in range(DEGREE + 1)
+    ]
+)
 
 
-def add_transform(system: System, image: Image, planner: Planner, goal: Goal, style: Style, run: Run) -> None:
-    """Add the response from rest to this source to `run`."""
-    run.legs.append((image.start, []))
-    rows = np.flatnonzero(run.times > image.start)
-    offsets = run.times[rows] - image.start
-    for some in group(offsets, style.ratio):
-        first, last = offsets[some[[0, -1]]]
-        job = Job(np.zeros(system.n), {}, first, last, 0.0, goal, system.real, planner.bounds)
+class _Widened(Exception):
+    """The span has grown, so the coordinates given out so far are stale."""
+
+
+class _Span:
+    """The transform in coordinates of the few directions that its values span, if they are few."""
+
+    def __init__(self, image: Image, real: bool, precision: float) -> None:
+        self.image, self.real, self.precision = image, real, max(precision / 10, 30 * EPS)
+        self.basis: Array | None = np.zeros((1, image.n)) if image.n > MAX_RANK else None
+
+    def __call__(self, nodes: Array) -> Array:
+        rows = []
+        for z in nodes.tolist():
+            value = self.image(z)
+            if self.basis is not None:
+                parts = np.array([value.real, value.imag] if self.real else [value])
+                coordinates = parts @ self.basis.conj().T
+                if (
+                    np.abs(parts - np.dot(coordinates, self.basis)).max()
+                    > self.precision * np.abs(parts).max()
+                ):
+                    _, sizes, directions = np.linalg.svd(
+                        np.vstack([self.basis, parts / np.abs(parts).max()]), False
+                    )
+                    rank = max(np.count_nonzero(sizes > self.precision), len(self.basis) + self.basis.any())
+                    self.basis = directions[:rank] if rank <= MAX_RANK else None
+                    raise _Widened
+                value = coordinates[0] + 1j * coordinates[1] if self.real else coordinates[0]
+            rows.append(value)
+        return np.array(rows, complex)
+
+
+def tabulate(image: Image, request: Request, limits: Limits, variant: int) -> Spline:
+    """The source up to `request.last` after its start, with a first interval of about `request.first`.
+
+    Each `variant` has its own knots. The first also looks for singularities that were not listed.
+    """
+    shortest = max(request.first / 1.3**variant, min(1e3 * EPS * image.start, request.last))
+    count = int(np.ceil(np.log(request.last / shortest) / np.log(6)))
+    # Rounded as the march will see them, so that the pieces meet exactly.
+    edges = np.unique(image.start + np.geomspace(request.last, shortest, count + 1)) - image.start
+    span = _Span(image, request.real, request.precision)
+    while True:
+        width = image.n if span.basis is None else len(span.basis)
+        nodes = int(min(limits.memory / (200 * width), limits.work / (5e5 + 100 * image.n)))
         try:
-            if not style.variant:
-                _check_singularities(image, job)
-            window = _window(system, image, planner, job, offsets[-1], style.variant)
+            knots, pieces = zip(*_all_pieces(span, edges, request, nodes, check=not variant), strict=True)
+            return Spline(image.start + np.r_[knots, edges[-1]], pieces, span.basis)
+        except _Widened:
+            continue
         except TooLong as error:
             raise AccuracyError(
-                f"source: no contour within max_work inverts the Transform at t = {last + image.start:.6g}. "
-                f"{error} Check that singularities lists them all and that func holds no delay exp(-z tau). "
-                "Or give the source as Exponential, Sinusoid or Sampled, which can be cut into steps."
+                f"source: the Transform cannot be inverted within max_work and max_memory. {error} Check that "
+                "singularities lists them all, and that func holds no delay exp(-z tau), which needs Delayed. "
+                "A fast oscillation is far cheaper as a Sinusoid."
             ) from None
-        run.record(Leg(window, image.start, *run.times[rows[some[[0, -1]]]]), rows[some])
 
 
-def _window(system: System, image: Image, planner: Planner, job: Job, horizon: float, variant: int) -> Window:
-    if not planner.dense:
-        try:
-            return _direct(system, image, planner, job, horizon, variant)
-        except TooLong:
-            if not planner.go_dense():
-                raise
-    return solve_dense_image(planner.pencil, planner.assign(job, horizon, variant), image, planner.tally)
+def _all_pieces(
+    span: _Span, edges: Array, request: Request, nodes: int, check: bool
+) -> Iterator[tuple[float, Array]]:
+    image = span.image
+    yield 0.0, _matching_cubic(span, image, replace(request, first=edges[0], last=edges[0]), nodes)
+    for first, last in pairwise(edges):
+        window = replace(request, first=first, last=last)
+        source = invert(span, image.singularities, window, max_nodes=nodes, scan=False)
+        if check:
+            _check_singularities(span, image, window, source, nodes)
+        yield from _pieces(source, image.start, first, last, request.precision)
 
 
-def _direct(system: System, image: Image, planner: Planner, job: Job, horizon: float, variant: int) -> Window:
-    pencil, tally, forcing = planner.pencil, planner.tally, Forcing(images=(replace(image, start=0.0),))
-    resolvent = DirectResolvent(
-        replace(system, u0=job.state, forcing=forcing), executor=planner.workers.executor
-    )
-    assert pencil.fill is not None
-    pencil.ordering()  # refuses a factorisation that would not fit
-    # The suspects are the critical curve. A longer horizon makes the guard resolve them near the origin.
-    suspects = planner.survey(30 * horizon, True)().points
-    nodes = min(pencil.limits.work / (4 * pencil.fill.work + 1e6), pencil.limits.memory / (64 * pencil.n))
-    request = Request(job.first, job.last * 1.1 ** (variant % 3), job.goal.precision(np.inf) * 100, job.real)
-    try:
-        with tally.timing("nodes"):
-            poles = np.r_[suspects.real + 1.3j * suspects.imag, image.singularities]
-            limit = int(min(nodes, 600) if pencil.n <= MODEST else nodes)
-            inverse = invert(resolvent, poles, request, max_nodes=limit, scan=False)
-    finally:
-        tally.counts["factorisations"] += resolvent.solves
-        tally.counts["solves"] += resolvent.solves
-    flow = Flow(inverse, job.real, NOTHING, NOTHING, NOTHING)
-    return Window("direct", flow, flow, unsure=True, nbytes=inverse.nested.values.nbytes)
+def _matching_cubic(transform: Resolvent, image: Image, request: Request, nodes: int) -> Array:
+    """The k-fold integrals of the source, at the end of the interval, have the transforms b^ / z^k."""
+    length, k = request.last, np.arange(1, MOMENTS + 1)
+
+    def integrals(z: Array) -> Array:
+        return (transform(z)[:, None] / (z[:, None, None] * length) ** k[:, None]).reshape(len(z), -1)
+
+    inverse = invert(integrals, np.r_[image.singularities, 0], request, max_nodes=nodes, scan=False)
+    moments = inverse(np.array([length]))[0].reshape(MOMENTS, -1)
+    return np.linalg.solve(factorial(k - 1) / factorial(k[:, None] + k - 1), moments)
 
 
-def _check_singularities(image: Image, job: Job) -> None:
-    """Invert the source alone on its own contour and on a far taller one. Between them lies no singularity."""
-    request, weights = Request(job.first, job.last, 1e-7, job.real), np.cos(np.arange(image.n))
-    times = request.samples()
+def _pieces(
+    source: Inverse, start: float, first: float, last: float, precision: float
+) -> Iterator[tuple[float, Array]]:
+    """Interpolate at Chebyshev points, halving the interval until the last coefficients are negligible."""
+    if last < 2 * first:
+        values, errors = source(first + (last - first) * POINTS)
+        series = TO_CHEBYSHEV @ values
+        needed = np.flatnonzero(max_norm(series) > max(precision * np.abs(values).max(), 2 * errors.max()))
+        if (size := needed.max(initial=0) + 1) < DEGREE or last - first < 1e-6 * last:
+            yield first, TO_POWERS[:size, :size] @ series[:size]
+            return
+    middle = (start + np.sqrt(first) * np.sqrt(last)) - start
+    yield from _pieces(source, start, first, middle, precision)
+    yield from _pieces(source, start, middle, last, precision)
 
-    def transform(nodes: Array) -> Array:
-        # The weights mix the entries. The factor is a decaying mode's, so that the image of a kick decays.
-        return np.array([[weights @ image(z) / (z + 1 / job.last)] for z in nodes.tolist()], complex)
 
-    poles = np.r_[image.singularities, 0]
-    beyond = poles.real.max() + (1 + 100j) / job.last + 1j * np.abs(poles.imag).max()
-    (near, near_error), (far, far_error) = (
-        invert(transform, points, request, max_nodes=10**5)(times) for points in (poles, np.r_[poles, beyond])
-    )
-    if (max_norm(near - far) > 10 * (near_error + far_error) + 1e-6 * np.abs(far).max()).any():
+def _check_singularities(
+    transform: Resolvent, image: Image, window: Request, source: Inverse, nodes: int
+) -> None:
+    """A far taller contour must give the same source, or something lies between the two."""
+    time, poles = np.array([window.last]), np.r_[image.singularities, 0]
+    beyond = poles.real.max() + (1 + 50j) / window.last + 1j * np.abs(poles.imag).max()
+    request = replace(window, first=window.last, precision=max(window.precision, 1e-11))
+    tall = invert(transform, np.r_[poles, beyond], request, max_nodes=nodes, scan=False)
+    (near, near_error), (far, far_error) = source(time), tall(time)
+    if max_norm(near - far) > 30 * (near_error + far_error) + 1e-9 * max_norm(far):
         raise InputError(
             "source: the Transform's func has a pole, a branch point or a cut that singularities does not "
             "list. List them all, and write func so that its cuts run to the left from them."

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,44 +44,38 @@ def back_substitute(triangle: Array, gaps: Array, loads: Array) -> Array:
 
 @dataclass(frozen=True)
 class Triangular:
-    """u^(z) = lift (I + (z - pole) T)^-1 load(z), where T is the Schur form of (pole M - A)^-1 M.
+    """u^(z) = lift (I + (z - pole) T)^-1 T start, where T is the Schur form of (pole M - A)^-1 M.
 
-    At the polynomial pole, T is the Schur form of A, and u^(z) = lift (z I - T)^-1 load(z).
-    `load` maps nodes to columns, or to one column that serves all.
+    At the polynomial pole, T is the Schur form of A, and u^(z) = lift (z I - T)^-1 start.
     """
 
     triangle: Array
     lift: Array
     pole: float
-    load: Callable[[Array], Array]
+    start: Array
 
     @property
     def eigenvalues(self) -> Array:
         return preimage(self.triangle.diagonal(), self.pole)
 
     def __call__(self, nodes: Array) -> Array:
-        shifts = image(nodes, self.pole)
-        x = back_substitute(self.triangle, shifts - self.triangle.diagonal()[:, None], self.load(nodes))
-        return (x if self.pole == POLYNOMIAL else x * shifts).T @ self.lift.T
+        shifts, finite = image(nodes, self.pole), self.pole != POLYNOMIAL
+        load = self.triangle @ self.start if finite else self.start
+        x = back_substitute(self.triangle, shifts - self.triangle.diagonal()[:, None], load[:, None])
+        return (x * shifts if finite else x).T @ self.lift.T
 
-    def residues(self, chosen: Array) -> tuple[Array, Array]:
-        """The residues of u^, as rows, and the condition numbers of the eigenvalues with these indices."""
+    def residues(self, chosen: Array, limit: float) -> tuple[Array, Array]:
+        """Those of the `chosen` indices whose eigenvalue has a condition below `limit`, and their residues."""
         values = self.triangle.diagonal().copy()
         order = chosen[np.argsort(values[chosen])]
         repeats = np.arange(len(order)) - np.searchsorted(values[order], values[order])
-        values[order] *= 1 + 2 * EPS * repeats  # equal eigenvalues get eigenvectors that match each other
+        values[order] *= 1 + 2 * EPS * repeats  # no division by zero between equal eigenvalues
         own = np.arange(len(values))[:, None] == chosen
         gaps = np.where(own, 1, values[chosen] - values[:, None])
         right = back_substitute(self.triangle, gaps, own)
         left = back_substitute(np.ascontiguousarray(self.triangle[::-1, ::-1].T), gaps[::-1], own[::-1])[::-1]
-        amplitudes = (left * self.load(self.eigenvalues[chosen])).sum(axis=0)
-        amplitudes /= 1 if self.pole == POLYNOMIAL else values[chosen]
-        return (right * amplitudes).T @ self.lift.T, np.linalg.norm(left, axis=0) * np.linalg.norm(
-            right, axis=0
-        )
-
-
-def free_motion(triangle: Array, lift: Array, pole: float, start: Array) -> Triangular:
-    """The problem without a source, from `start` in Schur coordinates."""
-    load = (start if pole == POLYNOMIAL else triangle @ start)[:, None]
-    return Triangular(triangle, lift, pole, lambda nodes: load)
+        simple = np.linalg.norm(left, axis=0) * np.linalg.norm(right, axis=0) <= limit
+        left, right = left[:, simple].T, right[:, simple]
+        # Within a cluster, rounding leaves left and right vectors far from biorthogonal.
+        amplitudes = np.linalg.solve(left @ right, left @ self.start)
+        return chosen[simple], (right * amplitudes).T @ self.lift.T

@@ -20,11 +20,12 @@ class Job:
     """Times count from the `state`, which like the source's `expansion` is in the pencil's units.
 
     `remaining` is how long the solution is followed beyond `last`, from the state reached there.
-    `survey` waits for the guard, which may still be at work.
+    The basis is first checked at `size` at the latest. `survey` waits for the guard, which may still be at work.
     """
 
     state: Array
     expansion: dict[complex, Array]
+    unit: float  # of time, in `expansion`
     first: float
     last: float
     remaining: float
@@ -33,6 +34,7 @@ class Job:
     bounds: Bounds
     route: str = ""
     pole: float = 0.0
+    size: int = 48
     survey: Callable[[], Survey] | None = None
 
     def request(self, size: float) -> Request:
