@@ -130,6 +130,7 @@ def test_a_vector_is_the_same_however_it_was_saved(saved, text, name):
         (read_matrix, "1,2\n3,4\nTotal,6\n", "line 3: 'Total'"),
         (read_matrix, "1.234;2\n3;4\n", "line 1: '1.234' is ambiguous"),
         (read_matrix, "1,5;2\n3.25;4\n", "line 2: '3.25' has '.'"),
+        (read_matrix, "1,5;2\n3.125;4\n", "line 2: '3.125' has '.'"),
         (read_vector, "1,5\n2,5\n", "line 1: '1,5' is ambiguous"),
         (read_vector, "1,500\n750\n2,250\n", "line 1: '1,500' is ambiguous"),
         (read_vector, "0\n1.5\n2.0\n", "line 1: '0' is ambiguous"),

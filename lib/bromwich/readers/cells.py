@@ -69,7 +69,9 @@ def _delimiter(lines: list[str]) -> str:
 
     def vote(line: str) -> str:
         line = re.sub(r'"[^"]*"', "0", line).strip(" ")
-        if re.fullmatch(r"[^;]*\d(?:\s+|,\s+|\.\d*,)[-+.\d][^;]*;", line):  # a row in MATLAB's style
+        if line.find(";") == len(line) - 1 and re.search(
+            r"\d(?:,?\s+|\.\d*,)[-+.\d]", line
+        ):  # MATLAB's style
             line = line[:-1]
         line = re.sub(r"\s*([,;|])\s+|\s+([,;|])", r"\1\2", line)
         for delimiter in ";\t|":

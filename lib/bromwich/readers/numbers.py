@@ -8,11 +8,14 @@ import numpy as np
 from bromwich.errors import InputError
 from bromwich.readers.cells import Row
 
+GROUPED = re.compile(r"[-+]?\d{1,3}([.,]\d{3})+[.,]\d+")  # two marks, so the first groups thousands
+
 
 def to_numbers(rows: list[Row], delimiter: str) -> np.ndarray:
     """Return the table, or name the first cell that is not a finite number."""
     mark = _decimal_mark(rows, delimiter)
-    return np.array([[_number(cell, mark, row.line) for cell in row.cells] for row in rows])
+    grouped = any(GROUPED.fullmatch(cell) for row in rows for cell in row.cells)
+    return np.array([[_number(cell, mark, grouped, row.line) for cell in row.cells] for row in rows])
 
 
 def _decimal_mark(rows: list[Row], delimiter: str) -> str:
@@ -38,11 +41,12 @@ def _decimal_mark(rows: list[Row], delimiter: str) -> str:
     return "."
 
 
-def _number(cell: str, mark: str, line: int) -> float | complex:
+def _number(cell: str, mark: str, grouped: bool, line: int) -> float | complex:
     text, other = cell, "," if mark == "." else "."
     if other in text or " " in text or "'" in text:
-        if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{other} ']\d{{3}})+([{mark}]\d*)?", text):
-            text = re.sub(f"[{other} ']", "", text)
+        separators = " '" + other * grouped
+        if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{separators}]\d{{3}})+([{mark}]\d*)?", text):
+            text = re.sub(f"[{separators}]", "", text)
         elif re.fullmatch(rf"[-+]?\d*[{other}]\d+([Ee][-+]?\d+)?", text):
             raise InputError(f"line {line}: {cell!r} has {other!r} where others have {mark!r}. Use one mark.")
     text = text.replace(mark, ".").replace("D", "e").replace("d", "e")
