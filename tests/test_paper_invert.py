@@ -85,6 +85,12 @@ def test_an_executor_gives_the_same_answer():
     assert np.array_equal(here.u, there.u)
 
 
+@pytest.mark.parametrize("size", [1e-30, 1e30])
+def test_the_units_of_u_do_not_matter(size):
+    result = paper.invert([[-1]], [size], 1.0, tol=1e-9 * size, **STRIP)
+    assert result.u / size == pytest.approx([np.exp(-1)], abs=1e-9)
+
+
 def test_nothing_gives_nothing():
     assert paper.invert([[-1]], [0], 1.0, tol=1e-8, **STRIP).u == [0]
 
@@ -103,6 +109,11 @@ def test_digits_lost_in_stiff_solves_are_noticed():
     A = np.array([[-1, 1], [1, -1]]) * 2.0**40 - np.eye(2)
     with pytest.raises(AccuracyError):
         paper.invert(A, [1, 1], 1.0, tol=1e-8, **STRIP)
+
+
+def test_a_large_mode_just_left_of_the_strip_is_not_dropped():
+    with pytest.raises(AccuracyError):
+        paper.invert([[-40.1 + 1e9j]], [1e12], 1.0, tol=1e-6, **STRIP)
 
 
 @pytest.mark.parametrize("omega", [60, 1e4, 1e9])

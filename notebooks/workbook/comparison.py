@@ -53,11 +53,11 @@ def draw(rows: Rows, rival: str) -> Figure:
         for variant, look in zip(variants, [{}, {"ls": ":", "markerfacecolor": "white"}], strict=True):
             curves.append(({"variant": variant}, style(rival, label=f"{rival}, {variant}", **look)))
         for ax, work, label in zip(pair, ["N", "solves"], ["N", "linear solves"], strict=True):
-            ax.set(xlabel=label, ylabel="error (2-norm)")
             ax.xaxis.get_major_locator().set_params(integer=True)
             for where, look in curves:
                 points = (column(rows, name, panel=panel, **where) for name in (work, "error"))
                 plots.convergence(*points, ax=ax, **look)
+            ax.set(xlabel=label, ylabel="error (2-norm)" if panel == panels[0] else "")
         pair[0].set_title(panel)
         pair[1].legend(loc="upper center", bbox_to_anchor=(0.5, -0.22))
     return figure

@@ -57,11 +57,11 @@ def measure(rule: paper.Rule, resolvent: paper.DirectResolvent, t: float, exact:
 
 
 def fewest_intervals(
-    arc: paper.Arc, resolvent: paper.DirectResolvent, t: float, tol: float, exact: Reference
+    arc: paper.Arc, resolvent: paper.DirectResolvent, t: float, tol: float, exact: Reference, *, most: int = 0
 ) -> dict[str, Any]:
     """Step from the paper's forecast of N to the smallest N that reaches `tol`, and `measure` that rule.
 
-    If none up to half as many again does, the last one tried is returned, with ``reached`` false.
+    The search ends at `most`, or well past the forecast, and then ``reached`` is false.
     """
 
     def attempt(N: int) -> dict[str, Any]:
@@ -74,7 +74,7 @@ def fewest_intervals(
     row = attempt(max(2, round(forecast)))
     while row["reached"] and row["N"] > 2 and (fewer := attempt(row["N"] - 1))["reached"]:
         row = fewer
-    while not row["reached"] and row["N"] < 1.5 * forecast + 10:
+    while not row["reached"] and row["N"] < (most or 1.5 * forecast + 10):
         row = attempt(row["N"] + 1)
     return row
 

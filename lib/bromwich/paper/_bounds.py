@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 
 from bromwich.arrays import Array
 from bromwich.errors import InputError
-from bromwich.inputs import as_array, as_positive
-from bromwich.paper._checks import as_count, expect
+from bromwich.inputs import as_array, as_count, as_positive, expect
 from bromwich.parallel import numerics
 from bromwich.resolvent import DirectResolvent
 from bromwich.system import System

@@ -6,8 +6,8 @@ import scipy.sparse as sp
 
 from bromwich.arrays import Array, Matrix
 from bromwich.errors import InputError
-from bromwich.inputs import as_number, as_positive
-from bromwich.paper._checks import as_entries, expect
+from bromwich.inputs import as_number, as_positive, expect
+from bromwich.paper._checks import as_entries
 from bromwich.paper._pseudospectra import ResolventGrid
 from bromwich.parallel import numerics
 from bromwich.system import System

@@ -131,22 +131,26 @@ def invert(
                 ) from None
     inner = inner_ellipse(np.append(singular, as_array(curve, "curve")), z_left, z_right)
     with numerics():
-        contour = choose_contour(inner, t, tol)
+        # The paper's f(a) supposes a solution of size one. Its tol is kept unless that is far from true.
+        size = two_norm(resolvent([z_right + 1 / t])[0]) / t
+        level = min(tol / (min(1, 1e3 * size) or 1), 0.1)
+        contour = choose_contour(inner, t, level)
         arc = truncate(contour, resolvent, t, tol, first_guess=max(100, tol), relative=True)
-        return _checked_sum(arc, system, resolvent, t, tol, Workers(system, executor=executor))
+        # Start from the paper's forecast of N, so that two sums cannot agree by missing one oscillation.
+        forecast = 2 * arc.truncation * node_bound(inner, contour.strip_half_width, t, min(level, 1e-3))
+        if forecast > MOST_INTERVALS:
+            raise AccuracyError(f"This ellipse needs about {forecast:.0f} nodes. Use bromwich.solve.")
+        workers = Workers(system, executor=executor)
+        return _checked_sum(arc, max(8, ceil(forecast)), system, resolvent, t, tol, workers)
 
 
 def _checked_sum(
-    arc: Arc, system: System, resolvent: DirectResolvent, t: float, tol: float, workers: Workers
+    arc: Arc, N: int, system: System, resolvent: DirectResolvent, t: float, tol: float, workers: Workers
 ) -> Inversion:
-    # Start from the paper's forecast of N, so that two sums cannot agree by missing the same oscillation.
-    contour = arc.contour
-    forecast = 2 * arc.truncation * node_bound(contour.inner, contour.strip_half_width, t, min(tol, 1e-3))
-    N = max(8, ceil(forecast))
-    if N > MOST_INTERVALS:
-        raise AccuracyError(f"This ellipse needs about {N} nodes. Use bromwich.solve, which takes steps.")
+    """Double N until the change, the neglected ends and the rounding are together within `tol`."""
     rule = trapezoid(arc, N, halved=system.real)
     u, tail = integrate(rule, resolvent, t), _tail(arc, resolvent, t, system.real)
+    tail += np.exp(arc.contour.inner.z_left * t) * two_norm(system.u0)  # modes left of z_left, however far
     heaviest = rule.nodes[np.argsort(-_terms(rule, resolvent, t))[:4]]
     # The exponential's argument is rounded too.
     noise = max(workers.map(_solve_error, heaviest)) + EPS * (2 + np.abs(heaviest).max() * t)

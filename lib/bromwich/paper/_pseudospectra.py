@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bromwich.arrays import Array, Matrix
-from bromwich.inputs import as_array, as_positive
-from bromwich.paper._checks import as_count, as_entries, as_strip
+from bromwich.inputs import as_array, as_count, as_positive
+from bromwich.paper._checks import as_entries, as_strip
 from bromwich.paper._lanczos import inverse_norms
 from bromwich.paper._shifted import Banded, Shifted, prepare
 from bromwich.parallel import Workers, numerics

@@ -10,8 +10,7 @@ from scipy.optimize import minimize_scalar
 
 from bromwich.arrays import EPS, Array
 from bromwich.errors import InputError
-from bromwich.inputs import as_number, as_positive
-from bromwich.paper._checks import as_count
+from bromwich.inputs import as_count, as_number, as_positive
 from bromwich.quadrature import Rule
 
 

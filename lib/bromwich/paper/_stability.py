@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import norm as sparse_norm
 
 from bromwich.arrays import EPS, Matrix
-from bromwich.inputs import as_positive
-from bromwich.paper._checks import as_count, as_entries, expect
+from bromwich.inputs import as_count, as_positive, expect
+from bromwich.paper._checks import as_entries
 from bromwich.paper._pseudospectra import resolvent_norms
 from bromwich.truncation import Arc
 
@@ -49,8 +48,8 @@ def feasibility(arc: Arc, A: Matrix, t: float, tol: float, *, samples: int = 10)
     constant, A, tol = stability_constant(arc, t), as_entries(A), as_positive(tol, "tol")
     x = np.linspace(0, arc.truncation * np.pi, as_count(samples, "samples", 2))
     z = arc.contour.z(np.append(x, -x) if np.iscomplexobj(A) else x)
-    shifted = [sp.csr_array(point * sp.identity(A.shape[0]) - sp.csr_array(A)) for point in z]
-    sizes = [np.sqrt(sparse_norm(B, 1) * sparse_norm(B, np.inf)) for B in shifted]  # at least the 2-norm
+    shifted = [abs(sp.csr_array(point * sp.identity(A.shape[0]) - sp.csr_array(A))) for point in z]
+    sizes = [np.sqrt(B.sum(axis=0).max() * B.sum(axis=1).max()) for B in shifted]  # at least the 2-norm
     condition = float(np.max(sizes * resolvent_norms(A, z)))
     attainable = constant * condition * EPS
     return Feasibility(condition, attainable, attainable <= tol)

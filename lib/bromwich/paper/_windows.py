@@ -7,8 +7,7 @@ import numpy as np
 from bromwich.contour import choose_contour
 from bromwich.ellipse import InnerEllipse
 from bromwich.errors import InputError
-from bromwich.inputs import as_number, as_positive
-from bromwich.paper._checks import expect
+from bromwich.inputs import as_number, as_positive, expect
 from bromwich.resolvent import Resolvent
 from bromwich.truncation import Arc, cut_for, truncate
 
