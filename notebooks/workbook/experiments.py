@@ -10,6 +10,7 @@ import numpy as np
 
 from bromwich import paper
 from bromwich.models import Problem
+from bromwich.parallel import numerics
 from bromwich.system import System
 from workbook.cache import cached
 from workbook.reference import Reference, reference
@@ -49,6 +50,7 @@ def prepare(
     return Setting(f"{name}, t = {t:g}", t, system, inner, reference(problem, t))
 
 
+@numerics()  # idle BLAS threads would spin against those that solve
 def measure(rule: paper.Rule, resolvent: paper.DirectResolvent, t: float, exact: Reference) -> dict[str, Any]:
     """Return a rule's solves, its error in the 2-norm, and a level below which that error is rounding."""
     error = exact.error(paper.integrate(rule, resolvent, t))

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from bromwich.models import Problem
+from bromwich.parallel import numerics
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Reference:
         return float(np.linalg.norm(approximation - self.u))
 
 
+@numerics()
 def reference(problem: Problem, t: float, *, most_steps: int = 512) -> Reference:
     """Solve a problem whose sources are plain exponentials, halving the steps until rounding is reached."""
     A, start = augmented(problem)
