@@ -15,7 +15,6 @@ dependencies:
   - nbclient>=0.10
   - nbformat>=5.10
   - numpy>=1.26
-  - pandas>=2.2
   - papermill>=2.6
   - pytest>=8,<10
   - pyyaml>=6
