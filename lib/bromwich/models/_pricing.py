@@ -18,6 +18,7 @@ Kind = Literal["call", "put"]
 Equation = Callable[[Options, int], tuple[Grid, sp.csr_array]]
 
 LEVELS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+SAFETY = 1.5  # in a thin tail, the limits can move less than they are off
 
 
 def price(
@@ -75,5 +76,5 @@ def _refine(
             limits.append(values[-1] + (values[-1] - values[-2]) / ((level / LEVELS[k - 1]) ** 2 - 1))
         if k >= 3:
             # Two limits can agree by chance, so the change before counts too. It should be 4 times larger.
-            error = np.maximum(abs(limits[-1] - limits[-2]), abs(limits[-2] - limits[-3]) / 4)
+            error = SAFETY * np.maximum(abs(limits[-1] - limits[-2]), abs(limits[-2] - limits[-3]) / 4)
             yield np.clip(limits[-1], 0, np.minimum(options.forward, options.bond)), error

@@ -31,7 +31,8 @@ def time_value_on(grid: Grid, operator: sp.csr_array, options: Options, rtol: fl
         np.expand_dims(indices, [d for d in dimensions if d != k])
         for k, (indices, _) in enumerate(stencils, 1)
     )
-    row, is_call = (np.expand_dims(y, list(dimensions)) for y in (when, options.forward < options.bond))
+    row = np.expand_dims(when, list(dimensions))
+    is_call = (options.forward < options.bond).reshape(row.shape)
     # The differences are exact on linear functions, so put-call parity holds on the mesh.
     near = put[row, i + 1, *rest] + is_call * (s[i + 1] - put[row, 0, *rest])
     for _, weights in stencils:
