@@ -25,18 +25,16 @@ OFFLINE = [
     "--LabApp.news_url=None",
     "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
 ]
-NOTEBOOK = ".jp-NotebookPanel:not(.lm-mod-hidden)"
 
 
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("lab")
+@pytest.fixture
+def server(tmp_path):
     for name in ("lib", "notebooks"):
-        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__", ".*"))
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__", ".*"))
     for name in ("reproduce.sh", "pyproject.toml"):
-        shutil.copy(ROOT / name, folder)
+        shutil.copy(ROOT / name, tmp_path)
     # With the stored outputs gone, a figure on the page can only come from the kernel.
-    for path in folder.glob("notebooks/2*.ipynb"):
+    for path in tmp_path.glob("notebooks/2*.ipynb"):
         notebook = nbformat.read(path, as_version=4)
         for cell in notebook.cells:
             if cell.cell_type == "code":
@@ -44,13 +42,13 @@ def server(tmp_path_factory):
         nbformat.write(notebook, path)
 
     variables = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    variables |= {f"JUPYTER_{kind}_DIR": str(folder / kind) for kind in ("RUNTIME", "CONFIG", "DATA")}
-    command = [folder / "reproduce.sh", "lab", "--no-browser", "--ip=127.0.0.1", "--port=0", *OFFLINE]
+    variables |= {f"JUPYTER_{kind}_DIR": str(tmp_path / kind) for kind in ("RUNTIME", "CONFIG", "DATA")}
+    command = [tmp_path / "reproduce.sh", "lab", "--no-browser", "--ip=127.0.0.1", "--port=0", *OFFLINE]
     with subprocess.Popen(command, env=variables, stdin=subprocess.DEVNULL) as process:
         try:
             deadline = time.monotonic() + PATIENCE
             while not (
-                found := [path for path in folder.glob("RUNTIME/jpserver-*.json") if path.read_text()]
+                found := [path for path in tmp_path.glob("RUNTIME/jpserver-*.json") if path.read_text()]
             ):
                 assert process.poll() is None and time.monotonic() < deadline, "JupyterLab did not start"
                 time.sleep(0.2)
@@ -70,37 +68,42 @@ def page():
         browser.close()
 
 
+def panel_of(page, name):
+    """Wait for a notebook to be in front with its kernel connected, no dialog having been answered."""
+    tab = page.locator(f".lm-DockPanel-tabBar .lm-TabBar-tab.lm-mod-current:has-text('{name}')")
+    panel = page.locator(f"[id='{tab.get_attribute('data-id')}']")
+    panel.locator(".jp-Notebook-ExecutionIndicator[data-status='idle']").wait_for()
+    assert page.locator(".jp-Dialog").count() == 0
+    return panel
+
+
 def run_from_the_index(page, server, name):
     page.goto(f"{server['url']}?token={server['token']}")
-    page.locator(f"{NOTEBOOK} a[href*='{name}']").first.click()
-    page.locator(f".lm-TabBar-tab.jp-mod-current:has-text('{name}')").wait_for()
-    # The kernel must connect with no dialog having been answered.
-    page.locator(f"{NOTEBOOK} .jp-Notebook-ExecutionIndicator[data-status='idle']").wait_for()
-    assert page.locator(".jp-Dialog").count() == page.locator(f"{NOTEBOOK} .jp-RenderedImage").count() == 0
+    panel_of(page, "00_index").locator(f"a[href*='{name}']").first.click()
+    panel = panel_of(page, name)
+    figures = panel.locator(".jp-RenderedImage img")
+    assert figures.count() == 0
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.locator(".lm-Menu [data-command='runmenu:run-all']").click()
 
-    error = page.locator(f"{NOTEBOOK} [data-mime-type='application/vnd.jupyter.stderr']")
-    last_prompt = page.locator(f"{NOTEBOOK} .jp-CodeCell .jp-InputPrompt").last
-    page.locator(f"{NOTEBOOK} .jp-RenderedImage img").or_(error).first.wait_for()
+    errors = panel.locator("[data-mime-type='application/vnd.jupyter.stderr']")
+    figures.or_(errors).first.wait_for()
+    last_prompt = panel.locator(".jp-CodeCell .jp-InputPrompt").last
     playwright.expect(last_prompt).not_to_contain_text("*", timeout=1000 * PATIENCE)
-    assert error.all_inner_texts() == []
+    assert errors.all_inner_texts() == []
+    return panel
 
 
 def test_the_quick_start_runs_and_draws_its_figure(page, server):
     assert page.request.get(f"{server['url']}api/contents").status == 403, "the token must be on"
-    run_from_the_index(page, server, "20_quick_start")
-    assert (
-        page.locator(f"{NOTEBOOK} .jp-RenderedImage img").first.evaluate("image => image.naturalWidth") > 100
-    )
+    figure = run_from_the_index(page, server, "20_quick_start").locator(".jp-RenderedImage img").first
+    assert figure.evaluate("image => image.naturalWidth") > 100
 
 
 def test_a_slider_redraws_the_picture(page, server):
-    run_from_the_index(page, server, "26_explore")
-    picture = page.locator(f"{NOTEBOOK} .widget-interact .jp-RenderedImage img")
-    before = picture.get_attribute("src")
-    page.locator(f"{NOTEBOOK} .widget-interact .noUi-base").last.click()
-    page.locator(f"{NOTEBOOK} .widget-interact .widget-readout", has_text="10.00").wait_for()
+    controls = run_from_the_index(page, server, "26_explore").locator(".widget-interact")
+    before = controls.locator(".jp-RenderedImage img").get_attribute("src")
+    controls.locator(".noUi-base").last.click()
     page.wait_for_function(
         "old => (document.querySelector('.widget-interact .jp-RenderedImage img')?.src ?? old) !== old",
         arg=before,
