@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bromwich.arrays import EPS, Array, max_norm
+from bromwich.arrays import Array, max_norm
 from bromwich.engine.goal import HUGE, Goal, Limits, overflow
 from bromwich.engine.inversion import Request
 from bromwich.engine.march import Style, march
@@ -87,9 +87,8 @@ class Control:
             stuck = best is not None and excess > best.excess(goal).max() / 3
             best = answer if best is None or excess < best.excess(goal).max() else best
             assert self.planner is not None
-            if (stuck or (goal.allowed(answer.peaks) < EPS * answer.peaks).any()) and attempt:
-                if not self.planner.go_dense():
-                    break
+            if stuck and not self.planner.go_dense():
+                break
             aim = aim.share(float(np.clip(0.1 / excess, 1e-6, 0.03)))
             if goal.rtol and not attempt:
                 sizes = self._scout(times, goal, tally)

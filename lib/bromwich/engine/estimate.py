@@ -31,7 +31,7 @@ class Suspects:
         """
         exponents = np.multiply.outer(times, self.points)
         exact = norm * np.exp(exponents + np.log(self.profile[0]))
-        slack = np.multiply.outer(y_error, np.abs(self.profile).sum(axis=0))
+        slack = np.multiply.outer(y_error + 4 * EPS * norm, np.abs(self.profile).sum(axis=0))
         miss = np.abs(exact - y @ self.profile) - slack - 10 * EPS * (1 + np.abs(exponents)) * np.abs(exact)
         return np.nan_to_num(np.maximum(miss, 0) * self.gains * self.later, nan=np.inf, posinf=np.inf)
 

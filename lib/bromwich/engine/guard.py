@@ -23,7 +23,8 @@ from bromwich.parallel import Workers
 from bromwich.stats import Tally
 
 LUCK = 1e-3  # about the chance that the random vector has so little of one mode that it is cleared
-RUNG = 400.0  # the ratio of the largest to the smallest |z| that one pole clears in about 35 steps
+RUNG = 60.0  # the ratio of the largest to the smallest |z| that one pole clears in about 35 steps
+REACH = 50.0  # up to this |z| t, the solution's own basis rules modes out at little extra cost
 STEPS = (60, 150)  # at most, in a first probe and in a second
 ANGLES = np.radians([0, 30, 55, 70, 80, 86, 90, 94, 100, 110, 125, 145, 165, 180])
 
@@ -61,7 +62,7 @@ def survey(workers: Workers, bounds: Bounds, horizon: float, *, factorise: bool)
         tasks = [(pole, duty, steps) for pole, duty in rungs]
         probes += workers.map(_probe, tasks, threads=pencil.n > THREADED)
         # A suspect that would grow makes steps short. That is worth a longer probe with a pole beside it.
-        left = [_uncleared(duty[duty.real * horizon > 5], probes, pencil.n) for _, duty in rungs]
+        left = [_uncleared(duty[duty.real * horizon > 12], probes, pencil.n) for _, duty in rungs]
         rungs = [
             (1.213 * float(abs(duty[duty.real.argmax()])) if factorise else POLYNOMIAL, duty)
             for duty in left
@@ -87,14 +88,14 @@ def survey(workers: Workers, bounds: Bounds, horizon: float, *, factorise: bool)
 
 def ladder(bounds: Bounds, horizon: float, *, factorise: bool) -> list[tuple[float, float, float]]:
     """Each probe's pole, and the range of |z| that it is to clear right of the imaginary axis."""
-    low, top = 20 / horizon, max(bounds.imag, bounds.right)
-    if bounds.proved and bounds.right * horizon <= 3 and (not factorise or top <= 2 * low):
+    low, top = REACH / horizon, max(bounds.imag, bounds.right)
+    if bounds.proved and bounds.right * horizon <= 3 and (not factorise or top <= 1.5 * low):
         return []  # the solution's own basis covers the whole box
     if not factorise:
         return [(POLYNOMIAL, min(top / 4, bounds.radius / 30), np.inf)]
     top = max(top if bounds.proved else 30 * top, 4 * low)
     edges = np.geomspace(low, top, int(np.ceil(np.log(top / low) / np.log(RUNG))) + 1)
-    rungs = [(float(1.0137 * np.sqrt(a) * np.sqrt(b)), a, 1.5 * b) for a, b in pairwise(edges)]
+    rungs = [(float(1.0137 * np.sqrt(a) * np.sqrt(b)), a, 1.2 * b) for a, b in pairwise(edges)]
     return rungs if bounds.proved else [*rungs, (FAR * bounds.radius, top, np.inf)]
 
 

@@ -75,7 +75,9 @@ class Planner:
             if done >= horizon and factorised >= factorise:
                 return result
         make = partial(survey, self.workers, self.bounds, horizon, factorise=factorise)
-        self._surveys.append((horizon, factorise, Pending(make, self.pencil.n > THREADED)))
+        # On the caller's executor, windows that wait for the guard could take the workers that it needs.
+        background = self.pencil.n > THREADED and self.workers.executor is None
+        self._surveys.append((horizon, factorise, Pending(make, background)))
         return self._surveys[-1][2]
 
     def count_surveys(self) -> None:
@@ -93,17 +95,16 @@ class Planner:
 
     def assign(self, job: Job, horizon: float, variant: int) -> Job:
         """Give the job its route and pole. Each `variant` has poles, and so rounding errors, of its own."""
-        # Odd factors keep a pole off the round numbers that eigenvalues often are.
-        pole = 12.713 * 1.377 ** (variant % 4) / (job.last**0.6 * job.first**0.4)
+        # The best pole grows with the digits wanted. Odd factors keep it off round numbers.
+        pole = 1.1713 * max(job.digits(), 10) * 0.77 ** (variant % 4) / (job.last**0.6 * job.first**0.4)
         if self.dense:
-            pole = dense_pole(self.pencil, job, pole / 2, self.tally) * 1.113 ** (variant % 5)
+            pole = dense_pole(self.pencil, job, pole / 4, self.tally) * 1.113 ** (variant % 5)
             return replace(job, route="dense", pole=self._reuse(pole, variant))
         if self._polynomial(job, horizon, horizon / job.last if job.remaining else 1):
             size, guard = int(self._polynomial_steps(job, horizon)[1]), self.survey(horizon, False)
             return replace(job, route="polynomial", pole=POLYNOMIAL, size=size, survey=guard)
-        return replace(
-            job, route="shift-invert", pole=self._reuse(pole, variant), survey=self.survey(horizon, True)
-        )
+        size, guard = int(1.45 * job.digits() * (job.last / job.first) ** 0.1), self.survey(horizon, True)
+        return replace(job, route="shift-invert", pole=self._reuse(pole, variant), size=size, survey=guard)
 
     def run(self, jobs: list[Job]) -> list[Window | None]:
         """The windows, or None for each that was too long."""
@@ -129,7 +130,7 @@ class Planner:
             imag = np.abs(self.survey(horizon, False)().points.imag).max(initial=0)
         stiffness = np.abs(np.r_[rates, self.bounds.radius]).max() * job.last
         turns = np.abs(np.r_[rates.imag, imag]).max() * job.last
-        digits = -np.log(1e3 * job.goal.precision(float(np.linalg.norm(job.state)) or np.inf))
+        digits = job.digits()
         # The degree that approximates exp on a real segment, and on an imaginary one.
         a, b, room = (
             (1.2 * turns) ** 2,

@@ -88,19 +88,19 @@ class _Projection:
                 for pole in self.poles:
                     if not basis.invariant:
                         basis.extend(partial(self._apply, pole), pole, depth=depth)
-                if monitor and len(basis) > 3:
-                    if monitor.follow(basis.hessenberg, basis.poles).share().max() < small:
-                        return
+                shares = monitor.follow(basis.hessenberg, basis.poles).share() if monitor else np.ones(1)
+                if len(basis) > 3 + len(self.source.start) and shares.max() < small:
+                    return
 
     def converge(self) -> Window:
         job, basis, times = self.job, self.basis, self.request.samples()
-        # A full check costs several steps. The first waits until the basis resolves two typical nodes.
-        monitor = Profile(np.array([(2 + 20j) / job.first, (2 + 2j) / job.last]), self.capacity)
+        # A check costs several steps. The first comes early only if two typical nodes are resolved.
+        monitor = Profile(np.array([(2 + 15j) / job.first, (4 + 4j) / job.last]), self.capacity)
         small = float(job.goal.allowed(basis.norm / np.sqrt(self.pencil.n))) / basis.norm
-        self._grow(job.size, monitor, max(small, 1e-14))
+        self._grow(max(job.size, 6), monitor, max(small, 1e-14))
         before, excess_before, failures = 0, np.inf, 0
         while True:
-            m, rate = len(basis), 0.3
+            m, rate = len(basis), 0.55
             self.checks += 1
             try:
                 solution, excess, far = self._check(times)
@@ -143,7 +143,7 @@ class _Projection:
 
     def _target(self, values: Array, rounding: Array) -> Array:
         allowed = self.job.goal.allowed(np.maximum.accumulate(max_norm(values)))
-        return np.nan_to_num(np.maximum(allowed * (0.6 if len(values) > 1 else 1), rounding), nan=1e-300)
+        return np.nan_to_num(np.maximum(allowed * (0.6 if len(values) > 1 else 1), 2 * rounding), nan=1e-300)
 
     def _only_rounding(self, solution: Projected | None, times: Array) -> bool:
         """Whether every mode has converged, so that a larger basis cannot bring the twin closer."""

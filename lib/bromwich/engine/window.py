@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bromwich.arrays import Array
+from bromwich.arrays import Array, two_norm
 from bromwich.engine.bounds import Bounds
 from bromwich.engine.flow import Flow
 from bromwich.engine.goal import Goal
@@ -34,8 +34,12 @@ class Job:
     bounds: Bounds
     route: str = ""
     pole: float = 0.0
-    size: int = 48
+    size: int = 0
     survey: Callable[[], Survey] | None = None
+
+    def digits(self) -> int:
+        """The natural logarithm of the state's 2-norm over the error allowed."""
+        return round(-np.log(1e3 * self.goal.precision(two_norm(self.state) or np.inf)))
 
     def request(self, size: float) -> Request:
         return Request(self.first, self.last, self.goal.precision(size), self.real)
