@@ -1,4 +1,4 @@
-"""Type names and the two norms that every stage uses."""
+"""Type names and the few operations on vectors that every stage uses."""
 
 from typing import Any, TypeAlias
 
@@ -15,6 +15,11 @@ EPS = float(np.finfo(float).eps)
 def two_norm(x: Array) -> float:
     """The Euclidean norm of a vector, free of underflow and overflow in the squares."""
     return float(norm(x, check_finite=False))
+
+
+def noise(n: int, seed: int = 0) -> Array:
+    """Normal deviates that are the same on every call and leave NumPy's global state alone."""
+    return np.random.default_rng(seed).standard_normal(n)
 
 
 def max_norm(x: Array) -> Array:

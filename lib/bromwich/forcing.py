@@ -68,7 +68,13 @@ class Image:
     n: int
 
     def __call__(self, z: complex) -> Array:
-        return as_vector(self.func(z), f"source: the Transform's func({z:.3g})", self.n)
+        try:
+            return as_vector(self.func(z), "its value", self.n)
+        except (InputError, ArithmeticError) as error:
+            raise InputError(
+                f"source: the Transform's func fails at z = {z:.3g}: {error} It must serve far into the left "
+                "half-plane, so a delay exp(-z tau) needs Delayed."
+            ) from None
 
     def is_real(self) -> bool:
         """Whether b(t) is real, which shows as func(conj z) = conj func(z)."""

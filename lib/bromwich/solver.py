@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from bromwich.arrays import Matrix
 from bromwich.engine.control import Control
 from bromwich.engine.goal import as_goal, as_limits
-from bromwich.inputs import as_matrix, as_times
+from bromwich.inputs import as_operator, as_times
 from bromwich.parallel import check_executor, numerics
 from bromwich.solution import Solution
 from bromwich.system import make_system
@@ -81,10 +79,7 @@ def solve(
     """
     started = perf_counter()
     with numerics():
+        A = as_operator(A) if isinstance(A, LinearOperator) else A
         system = make_system(A, u0, source=source, mass=mass)
-        if isinstance(system.A, LinearOperator) and system.n <= 400:  # its entries open every route
-            columns = [np.ravel(system.A @ unit).copy() for unit in np.eye(system.n)]
-            A = as_matrix(np.transpose(columns), "A")
-            system = replace(system, A=A, real=system.real and np.isrealobj(A))
     control = Control(system, as_limits(max_work, max_memory), check_executor(executor), progress)
     return Solution(control, as_times(t, "t"), as_goal(rtol, atol), started)

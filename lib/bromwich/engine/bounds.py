@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from bromwich.arrays import Array, Matrix, two_norm
+from bromwich.arrays import Matrix, noise, two_norm
 from bromwich.engine.balance import rescale
 from bromwich.engine.pencil import Pencil, Solver
 from bromwich.errors import InputError
@@ -33,11 +33,6 @@ class Bounds:
     @property
     def ceiling(self) -> float:
         return self.radius * (1 if self.proved else 1e10)
-
-
-def noise(n: int, seed: int = 0) -> Array:
-    """Normal deviates that are the same on every call and leave NumPy's global state alone."""
-    return np.random.default_rng(seed).standard_normal(n)
 
 
 def spectral_bounds(pencil: Pencil, horizon: float, tally: Tally) -> Bounds:
@@ -70,21 +65,13 @@ def _by_sums(A: Matrix) -> Bounds:
 
 
 def _by_products(A: LinearOperator, horizon: float, tally: Tally) -> Bounds:
-    """A few steps of the power method, after a test that the operator is linear to rounding."""
-    x, y = noise(A.shape[0]), noise(A.shape[0], 1)
-    images = [np.array(A @ v) for v in (x, y, x + 0.7 * y)]
-    defect = np.abs(images[0] + 0.7 * images[1] - images[2]).max()
-    if not defect <= 1e-12 * np.abs(images[2]).max() or np.iscomplexobj(images[0]) > np.iscomplexobj(A):
-        raise InputError(
-            "A is a LinearOperator whose products are not finite, not linear to double precision, or complex "
-            "against its dtype. Check its matvec: constant terms belong in source."
-        )
-    radius = 1 / horizon
+    """A few steps of the power method."""
+    x, radius = noise(A.shape[0]), 1 / horizon
     for _ in range(20):
         if two_norm(x):
             x = A @ (x / two_norm(x))
             radius = max(radius, 1.3 * two_norm(x))
-    tally.counts["products"] += 23
+    tally.counts["products"] += 20
     return Bounds(radius, radius, radius, proved=False)
 
 

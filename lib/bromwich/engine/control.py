@@ -115,13 +115,11 @@ class Control:
         planner.tally, splines = tally, []
         for image in system.forcing.images:
             if len(offsets := times[times > image.start] - image.start):
-                # The first piece is short beside every mode that has not decayed when it is looked at.
-                fastest = max(40 / offsets[0], planner.bounds.imag, planner.bounds.right)
                 precision = goal.precision(np.inf) if goal.rtol else 1e-13
-                first = 10 * precision**0.25 / fastest
+                request = Request(offsets[0], offsets[-1], precision, system.real)
+                fastest = max(planner.bounds.imag, planner.bounds.right)
                 with tally.timing("source"):
-                    request = Request(first, offsets[-1], precision, system.real)
-                    splines.append(tabulate(image, request, self.limits, style.variant))
+                    splines.append(tabulate(image, request, fastest, self.limits, style.variant))
         forcing = replace(system.forcing, images=(), splines=tuple(splines))
         march(replace(system, forcing=forcing), planner, goal, style, run)
         if not (finite := max_norm(run.values) < HUGE).all():

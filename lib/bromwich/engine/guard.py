@@ -14,9 +14,9 @@ from itertools import pairwise
 import numpy as np
 import scipy.linalg as la
 
-from bromwich.arrays import EPS, Array
+from bromwich.arrays import EPS, Array, noise
 from bromwich.engine.arnoldi import POLYNOMIAL, Arnoldi, Profile, preimage
-from bromwich.engine.bounds import FAR, Bounds, noise
+from bromwich.engine.bounds import FAR, Bounds
 from bromwich.engine.pencil import THREADED, Pencil
 from bromwich.factor import SingularShift
 from bromwich.parallel import Workers
@@ -24,7 +24,7 @@ from bromwich.stats import Tally
 
 LUCK = 1e-3  # about the chance that the random vector has so little of one mode that it is cleared
 RUNG = 60.0  # the ratio of the largest to the smallest |z| that one pole clears in about 35 steps
-REACH = 50.0  # up to this |z| t, the solution's own basis rules modes out at little extra cost
+REACH = 75.0  # up to this |z| t, the solution's own basis rules modes out at little extra cost
 STEPS = (60, 150)  # at most, in a first probe and in a second
 ANGLES = np.radians([0, 30, 55, 70, 80, 86, 90, 94, 100, 110, 125, 145, 165, 180])
 
@@ -55,7 +55,14 @@ def survey(workers: Workers, bounds: Bounds, horizon: float, *, factorise: bool)
     pencil: Pencil = workers.shared
     grid, tally, probes = _grid(bounds, horizon, pencil.real), Tally(), list[_Probe]()
     rungs = [
-        (pole, grid[(grid.real >= -1 / horizon) & (low <= np.abs(grid)) & (np.abs(grid) <= high)])
+        (
+            pole,
+            grid[
+                (grid.real >= -1 / horizon)
+                & (low <= np.abs(grid) + 3 * grid.real.clip(0, low / 8))
+                & (np.abs(grid) <= high)
+            ],
+        )
         for pole, low, high in ladder(bounds, horizon, factorise=factorise)
     ]
     for steps in STEPS:

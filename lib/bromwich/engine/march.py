@@ -10,8 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bromwich.arrays import EPS, Array, max_norm
-from bromwich.engine.bounds import noise
+from bromwich.arrays import EPS, Array, max_norm, noise
 from bromwich.engine.goal import HUGE, Goal, overflow
 from bromwich.engine.planner import Planner
 from bromwich.engine.run import Leg, Run

@@ -147,12 +147,14 @@ class Planner:
             return fill is None
         steps, m = self._polynomial_steps(job, horizon)
         products = steps * (m * (pencil.entries + 10 * pencil.n + 3e4) + 4e6 + 30 * m**3)
+        products *= 2 if steps > 1 and self.bounds.growth * horizon > 1 else 1  # a second run confirms them
         solve, rungs = (
             1.5 * fill.entries + 35 * pencil.n + 4e4,
             len(ladder(self.bounds, horizon, factorise=True)),
         )
         return (
-            products < (fill.work + rungs * (fill.work + 35 * solve)) / repeats + min(35, m + 5) * solve + 5e6
+            products
+            < (fill.work + 0.6 * rungs * (fill.work + 35 * solve)) / repeats + min(35, m + 5) * solve + 5e6
         )
 
 

@@ -7,9 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from bromwich.arrays import EPS, Array, max_norm
+from bromwich.arrays import EPS, Array, max_norm, noise
 from bromwich.engine.arnoldi import POLYNOMIAL, Arnoldi, Profile, preimage
-from bromwich.engine.bounds import noise
 from bromwich.engine.estimate import Projected, Suspects
 from bromwich.engine.exosystem import make_exosystem
 from bromwich.engine.flow import Flow, make_flow

@@ -68,21 +68,22 @@ class _Span:
         return np.array(rows, complex)
 
 
-def tabulate(image: Image, request: Request, limits: Limits, variant: int) -> Spline:
-    """The source up to `request.last` after its start, with a first interval of about `request.first`.
+def tabulate(image: Image, request: Request, fastest: float, limits: Limits, variant: int) -> Spline:
+    """The source, for a solution that is wanted from `request.first` to `request.last` after its start.
 
-    Each `variant` has its own knots. The first also looks for singularities that were not listed.
+    `fastest` bounds the rates of the modes that do not decay. Each `variant` has its own knots, and the
+    first also looks for singularities that were not listed.
     """
-    shortest = max(request.first / 1.3**variant, min(1e3 * EPS * image.start, request.last))
+    shortest = 10 * request.precision ** (1 / MOMENTS) / max(40 / request.first, fastest) / 1.3**variant
+    shortest = max(shortest, min(1e3 * EPS * image.start, request.last))
     count = int(np.ceil(np.log(request.last / shortest) / np.log(6)))
     # Rounded as the march will see them, so that the pieces meet exactly.
     edges = np.unique(image.start + np.geomspace(request.last, shortest, count + 1)) - image.start
     span = _Span(image, request.real, request.precision)
     while True:
-        width = image.n if span.basis is None else len(span.basis)
-        nodes = int(min(limits.memory / (200 * width), limits.work / (5e5 + 100 * image.n)))
         try:
-            knots, pieces = zip(*_all_pieces(span, edges, request, nodes, check=not variant), strict=True)
+            table = _Table(span, request, limits)
+            knots, pieces = zip(*table.pieces(edges, check=not variant), strict=True)
             return Spline(image.start + np.r_[knots, edges[-1]], pieces, span.basis)
         except _Widened:
             continue
@@ -94,58 +95,60 @@ def tabulate(image: Image, request: Request, limits: Limits, variant: int) -> Sp
             ) from None
 
 
-def _all_pieces(
-    span: _Span, edges: Array, request: Request, nodes: int, check: bool
-) -> Iterator[tuple[float, Array]]:
-    image = span.image
-    yield 0.0, _matching_cubic(span, image, replace(request, first=edges[0], last=edges[0]), nodes)
-    for first, last in pairwise(edges):
-        window = replace(request, first=first, last=last)
-        source = invert(span, image.singularities, window, max_nodes=nodes, scan=False)
-        if check:
-            _check_singularities(span, image, window, source, nodes)
-        yield from _pieces(source, image.start, first, last, request.precision)
+class _Table:
+    def __init__(self, span: _Span, request: Request, limits: Limits) -> None:
+        self.span, self.request, self.start = span, request, span.image.start
+        self.poles = np.r_[span.image.singularities, 0]
+        # About the source's integral up to the first time. An interval's error is measured against it.
+        point = np.array([self.poles.real.max() + (6 + 1j) / request.first])
+        self.impulse = float(np.abs(span(point)).max()) / 10
+        width = span.image.n if span.basis is None else len(span.basis)
+        self.nodes = int(min(limits.memory / (200 * width), limits.work / (5e5 + 100 * span.image.n)))
 
+    def pieces(self, edges: Array, check: bool) -> Iterator[tuple[float, Array]]:
+        """Each piece's first time and its coefficients."""
+        yield 0.0, self._matching_cubic(edges[0])
+        for first, last in pairwise(edges):
+            source = self._invert(self.span, self.poles, first, last)
+            if check:
+                self._check_singularities(source, last)
+            yield from self._interpolate(source, first, last)
 
-def _matching_cubic(transform: Resolvent, image: Image, request: Request, nodes: int) -> Array:
-    """The k-fold integrals of the source, at the end of the interval, have the transforms b^ / z^k."""
-    length, k = request.last, np.arange(1, MOMENTS + 1)
+    def _invert(self, transform: Resolvent, poles: Array, first: float, last: float) -> Inverse:
+        window = replace(self.request, first=first, last=last)
+        return invert(transform, poles, window, max_nodes=self.nodes, scan=False, floor=self.impulse / last)
 
-    def integrals(z: Array) -> Array:
-        return (transform(z)[:, None] / (z[:, None, None] * length) ** k[:, None]).reshape(len(z), -1)
+    def _matching_cubic(self, length: float) -> Array:
+        """The k-fold integrals of the source, at the end of the interval, have the transforms b^ / z^k."""
+        k = np.arange(1, MOMENTS + 1)
 
-    inverse = invert(integrals, np.r_[image.singularities, 0], request, max_nodes=nodes, scan=False)
-    moments = inverse(np.array([length]))[0].reshape(MOMENTS, -1)
-    return np.linalg.solve(factorial(k - 1) / factorial(k[:, None] + k - 1), moments)
+        def integrals(z: Array) -> Array:
+            return (self.span(z)[:, None] / (z[:, None, None] * length) ** k[:, None]).reshape(len(z), -1)
 
+        moments = self._invert(integrals, self.poles, length, length)(np.array([length]))[0]
+        return np.linalg.solve(factorial(k - 1) / factorial(k[:, None] + k - 1), moments.reshape(MOMENTS, -1))
 
-def _pieces(
-    source: Inverse, start: float, first: float, last: float, precision: float
-) -> Iterator[tuple[float, Array]]:
-    """Interpolate at Chebyshev points, halving the interval until the last coefficients are negligible."""
-    if last < 2 * first:
-        values, errors = source(first + (last - first) * POINTS)
-        series = TO_CHEBYSHEV @ values
-        needed = np.flatnonzero(max_norm(series) > max(precision * np.abs(values).max(), 2 * errors.max()))
-        if (size := needed.max(initial=0) + 1) < DEGREE or last - first < 1e-6 * last:
-            yield first, TO_POWERS[:size, :size] @ series[:size]
-            return
-    middle = (start + np.sqrt(first) * np.sqrt(last)) - start
-    yield from _pieces(source, start, first, middle, precision)
-    yield from _pieces(source, start, middle, last, precision)
+    def _interpolate(self, source: Inverse, first: float, last: float) -> Iterator[tuple[float, Array]]:
+        """Interpolate at Chebyshev points, halving the interval until the last coefficients are negligible."""
+        if last < 3 * first:
+            values, errors = source(first + (last - first) * POINTS)
+            series = TO_CHEBYSHEV @ values
+            small = max(self.request.precision * max(np.abs(values).max(), source.floor), 2 * errors.max())
+            size = np.flatnonzero(max_norm(series) > small).max(initial=0) + 1
+            if size < DEGREE or last - first < 1e-6 * last:
+                yield first, TO_POWERS[:size, :size] @ series[:size]
+                return
+        middle = (self.start + np.sqrt(first) * np.sqrt(last)) - self.start
+        yield from self._interpolate(source, first, middle)
+        yield from self._interpolate(source, middle, last)
 
-
-def _check_singularities(
-    transform: Resolvent, image: Image, window: Request, source: Inverse, nodes: int
-) -> None:
-    """A far taller contour must give the same source, or something lies between the two."""
-    time, poles = np.array([window.last]), np.r_[image.singularities, 0]
-    beyond = poles.real.max() + (1 + 50j) / window.last + 1j * np.abs(poles.imag).max()
-    request = replace(window, first=window.last, precision=max(window.precision, 1e-11))
-    tall = invert(transform, np.r_[poles, beyond], request, max_nodes=nodes, scan=False)
-    (near, near_error), (far, far_error) = source(time), tall(time)
-    if max_norm(near - far) > 30 * (near_error + far_error) + 1e-9 * max_norm(far):
-        raise InputError(
-            "source: the Transform's func has a pole, a branch point or a cut that singularities does not "
-            "list. List them all, and write func so that its cuts run to the left from them."
-        )
+    def _check_singularities(self, source: Inverse, t: float) -> None:
+        """A far taller contour must give the same source, or something lies between the two."""
+        beyond = self.poles.real.max() + (1 + 50j) / t + 1j * np.abs(self.poles.imag).max()
+        tall = self._invert(self.span, np.r_[self.poles, beyond], t, t)
+        (near, near_error), (far, far_error) = source(np.array([t])), tall(np.array([t]))
+        if max_norm(near - far) > 30 * (near_error + far_error) + 1e-9 * max_norm(far):
+            raise InputError(
+                "source: the Transform's func has a pole, a branch point or a cut that singularities does not "
+                "list. List them all, and write func so that its cuts run to the left from them."
+            )
