@@ -22,6 +22,11 @@ def noise(n: int, seed: int = 0) -> Array:
     return np.random.default_rng(seed).standard_normal(n)
 
 
+def all_real(*values: Any) -> bool:
+    """Whether none has a complex type. None, the identity, is real."""
+    return not any(np.iscomplexobj(value) for value in values)
+
+
 def max_norm(x: Array) -> Array:
     """The largest entry in size along the last axis."""
     return np.abs(x).max(axis=-1, initial=0.0)

@@ -33,7 +33,7 @@ class InnerEllipse:
     def __post_init__(self) -> None:
         if not (-np.inf < self.z_left <= self.point.real < self.z_right < np.inf and self.point.imag > 0):
             raise InputError(
-                f"No ellipse has centre z_left = {self.z_left:g} and passes through z_right = {self.z_right:g} "
+                f"No ellipse has centre z_left = {self.z_left:g}, right end z_right = {self.z_right:g} "
                 f"and point = {self.point:g}. Give z_left <= point.real < z_right and point.imag > 0."
             )
 

@@ -9,7 +9,7 @@ import scipy.linalg as la
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from bromwich.arrays import EPS, Array, Matrix, max_norm
+from bromwich.arrays import EPS, Array, Matrix, all_real, max_norm
 from bromwich.errors import AccuracyError
 
 
@@ -31,7 +31,7 @@ class Factor:
 
     def __init__(self, A: Matrix, mass: Matrix | None, z: complex, ordering: Array | None = None) -> None:
         self.A, self.mass, self.z, self.ordering = A, mass, z, ordering
-        self._real = not any(np.iscomplexobj(x) for x in (A, mass, z))
+        self._real = all_real(A, mass, z)
         self._static = self._polish = False
         self._solve = self._sparse(static=True) if sp.issparse(A) else self._dense()
 

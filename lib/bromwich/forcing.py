@@ -139,8 +139,8 @@ class Forcing:
 
     def singularities(self) -> Array:
         """The poles and branch points of `transform`."""
-        points = [[term.rate for term in self.terms], *(image.singularities for image in self.images)]
-        return np.unique(np.concatenate(points).astype(complex))
+        rates = np.array([term.rate for term in self.terms], complex)
+        return np.unique(np.concatenate([rates, *(image.singularities for image in self.images)]))
 
     def is_real(self) -> bool:
         """Whether b(t) is real: complex terms must come in conjugate pairs."""
@@ -177,7 +177,7 @@ def _parts(source: Any, n: int, start: float) -> Iterator[Term | Table | Image]:
                 raise InputError("source: rate must be one number. Give a list with an Exponential for each.")
             if power % 1 or not 0 <= power <= MAX_POWER:
                 raise InputError(
-                    f"source: power is {power:g}. Give a whole number from 0 to {MAX_POWER}, or use Transform."
+                    f"source: power is {power:g}. Give a whole number in 0..{MAX_POWER}, or use Transform."
                 )
             yield Term(as_vector(source.v, "source: v", n), rate.item(), int(power), start)
         case Sinusoid():

@@ -100,7 +100,7 @@ def as_matrix(value: Any, name: str) -> Matrix:
 
 
 def as_operator(A: LinearOperator) -> Matrix:
-    """The operator, once it has shown itself linear; or its entries, if it is small, which opens every route."""
+    """The operator, once it has shown itself linear. A small one gives its entries, for every route."""
     n = as_matrix(A, "A").shape[0]
     x, y = noise(n), noise(n, 1)
     images = [np.array(A @ v) for v in (x, y, x + 0.7 * y)]

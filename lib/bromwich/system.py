@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from bromwich.arrays import Array, Matrix
+from bromwich.arrays import Array, Matrix, all_real
 from bromwich.errors import InputError
 from bromwich.forcing import Forcing, as_forcing
 from bromwich.inputs import as_matrix, as_vector
@@ -52,5 +51,5 @@ def make_system(A: Matrix, u0: ArrayLike, *, source: Any = None, mass: Matrix | 
             )
         if sp.issparse(A) or sp.issparse(mass):
             A, mass = sp.csr_array(A), sp.csr_array(mass)
-    real = not any(np.iscomplexobj(x) for x in (A, start, mass)) and forcing.is_real()
+    real = all_real(A, start, mass) and forcing.is_real()
     return System(A, start, forcing, mass, real)

@@ -43,7 +43,7 @@ def cut_for(contour: Contour, t: float, tol: float, tail_constant: float) -> flo
     cosine = (log(tol / tail_constant) / t - contour.inner.z_left) / contour.semi_axes[0]
     if cosine < 0:
         raise AccuracyError(
-            f"The integrand is still above tol = {tol:.1e} at the top of the ellipse, so the contour cannot be "
+            f"The integrand is still above tol = {tol:.1e} at the ellipse's top, so the contour cannot be "
             "cut. Move z_left further left, or raise tol.",
             tail_constant * float(np.exp(contour.inner.z_left * t)),
         )
@@ -82,7 +82,7 @@ def truncate(
     t, tol, precision = as_positive(t, "t"), as_positive(tol, "tol"), as_positive(precision, "precision")
     expect(contour, Contour, "contour", "choose_contour")
     expect(resolvent, Callable, "resolvent", "DirectResolvent")
-    constant, iterates = as_positive(first_guess, "first_guess"), []
+    constant, iterates = as_positive(first_guess, "first_guess"), list[tuple[float, float]]()
     for _ in range(max_iterations):
         try:
             cut = cut_for(contour, t, tol, constant)
@@ -98,6 +98,6 @@ def truncate(
         if not constant or abs(constant - previous) < precision * (constant if relative else 1):
             return Arc(contour, cut, tail_constant=constant, iterates=tuple(iterates))
     raise AccuracyError(
-        f"Algorithm 1 did not converge in {len(iterates)} steps (last K = {constant:.3g}): the transform varies "
-        "too fast along the contour. Widen the inner ellipse, or raise precision."
+        f"Algorithm 1 did not converge in {len(iterates)} steps (last K = {constant:.3g}): "
+        "the transform varies too fast along the contour. Widen the inner ellipse, or raise precision."
     )

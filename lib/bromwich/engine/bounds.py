@@ -85,7 +85,7 @@ def _by_far_pole(pencil: Pencil, horizon: float, tally: Tally) -> Bounds:
     guess = 1.0471 * max((rates / masses)[masses > 0].max(initial=0), 1 / horizon)
     if not any(_solvable(pencil, pole, tally) for pole in (FAR * guess, 0.77 * guess, 3.1 / horizon)):
         raise InputError(
-            "The pencil z * mass - A is singular for every z, so the solution is not unique or does not exist. "
+            "The pencil z * mass - A is singular for every z, so there is no unique solution. "
             "Look for an equation that is missing or repeated, or an unknown that occurs in none."
         )
     for radius in guess * np.array([1, 30, 1e3, 1e6]):
@@ -96,7 +96,7 @@ def _by_far_pole(pencil: Pencil, horizon: float, tally: Tally) -> Bounds:
             if np.abs(twice - once).max() <= 10 / FAR * np.abs(once).max():
                 return Bounds(radius, radius, radius, proved=False)
     raise InputError(
-        "mass is singular and the system has index 2 or more: some constraint does not determine an algebraic "
+        "mass is singular and the system has index 2 or more: a constraint determines no algebraic "
         "unknown. Differentiate that constraint, or eliminate it, to reach index 1."
     )
 

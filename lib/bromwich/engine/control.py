@@ -128,8 +128,8 @@ class Control:
 
     def _judge(self, runs: list[Run]) -> Answer:
         run = runs[-1]
-        differences = [max_norm(run.values - other.values) for other in runs[:-1]] or [np.inf]
-        doubt = np.where(run.unsure, MARGIN * np.max(differences, axis=0), 0)
+        differences = [max_norm(run.values - other.values) for other in runs[:-1]]
+        doubt = np.where(run.unsure, MARGIN * (np.max(differences, axis=0) if differences else np.inf), 0)
         errors = np.nan_to_num(run.errors + doubt, nan=np.inf, posinf=np.inf)
         peaks = np.maximum(max_norm(run.values) - errors, max_norm(self.system.u0))
         for time, size in run.sizes:
@@ -144,8 +144,8 @@ def _out_of_reach(times: Array, best: Answer, goal: Goal) -> AccuracyError:
     relative = 4 * (best.errors / best.peaks)[missed].max()
     remedy = f"rtol={relative:.1e} or atol={error:.1e}" if relative < 0.1 else f"atol={error:.1e}"
     return AccuracyError(
-        f"rtol={goal.rtol:g} with atol={goal.atol:g} is out of reach: rounding errors, as this problem amplifies "
-        f"them, come to {best.errors[worst]:.1e} at t = {times[worst]:.6g}, where "
+        f"rtol={goal.rtol:g} with atol={goal.atol:g} is out of reach: rounding errors, "
+        f"as amplified here, come to {best.errors[worst]:.1e} at t = {times[worst]:.6g}, where "
         f"{goal.allowed(best.peaks[worst]):.1e} is allowed. Ask for {remedy}, or for a shorter t.",
         error,
     )

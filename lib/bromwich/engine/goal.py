@@ -29,7 +29,7 @@ class Goal:
 
     def precision(self, size: float) -> float:
         """The relative error at which a stage that works on data of this size does no harm."""
-        return float(np.clip(1e-3 * max(self.allowed() / size, 1e-2 * self.rtol), 1e-15, 1e-6))
+        return float(np.clip(1e-3 * max(float(self.allowed()) / size, 1e-2 * self.rtol), 1e-15, 1e-6))
 
 
 @dataclass(frozen=True)

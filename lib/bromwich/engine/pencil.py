@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from bromwich.arrays import EPS, Array, Matrix
+from bromwich.arrays import EPS, Array, Matrix, all_real
 from bromwich.engine.balance import balance, rescale
 from bromwich.engine.fill import count_fill, estimate_fill, graph, nested_dissection
 from bromwich.engine.goal import Limits
@@ -29,7 +29,7 @@ class Pencil:
         if self.units.min() < 1:
             A, mass = (x if x is None else rescale(x, 1 / self.units, self.units) for x in (A, mass))
         self.A, self.mass = A, mass
-        self.real = not (np.iscomplexobj(A) or np.iscomplexobj(mass))
+        self.real = all_real(A, mass)
         self.entries = (
             A.nnz if sp.issparse(A) else 10 * self.n if isinstance(A, LinearOperator) else A.size / 4
         )
@@ -56,7 +56,8 @@ class Pencil:
     def cached(self, key: Hashable, make: Callable[[], tuple[Any, float]]) -> Any:
         """`make` gives a value and its bytes, once for all threads. The oldest go when memory is short."""
         with self._locks.setdefault(key, threading.Lock()):
-            entry = self._cache[key] = self._cache.pop(key, None) or make()
+            entry = self._cache.pop(key, None)
+            entry = self._cache[key] = entry or make()  # now the newest
         held = 0.0
         for other, (_, size) in reversed(list(self._cache.items())):
             held += size

@@ -152,7 +152,7 @@ class _Projection:
         return bool((max_norm(parts.modes) <= 1e-3 * parts.change.max()).all())
 
     def _further_pole(self, points: Array, excess: Array) -> float:
-        """A pole near the worst suspect, if that lies far from all poles and the rest has nearly converged."""
+        """A pole near the worst suspect, if that is far from all poles and the rest is nearly done."""
         if self.job.pole == POLYNOMIAL:
             return 0.0
         sizes, base = np.abs(points), self.job.pole

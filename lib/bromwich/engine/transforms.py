@@ -89,9 +89,9 @@ def tabulate(image: Image, request: Request, fastest: float, limits: Limits, var
             continue
         except TooLong as error:
             raise AccuracyError(
-                f"source: the Transform cannot be inverted within max_work and max_memory. {error} Check that "
-                "singularities lists them all, and that func holds no delay exp(-z tau), which needs Delayed. "
-                "A fast oscillation is far cheaper as a Sinusoid."
+                f"source: the Transform cannot be inverted within max_work and max_memory. {error} "
+                "Check that singularities lists them all, and that func holds no delay exp(-z tau), "
+                "which needs Delayed. A fast oscillation is far cheaper as a Sinusoid."
             ) from None
 
 
@@ -129,7 +129,7 @@ class _Table:
         return np.linalg.solve(factorial(k - 1) / factorial(k[:, None] + k - 1), moments.reshape(MOMENTS, -1))
 
     def _interpolate(self, source: Inverse, first: float, last: float) -> Iterator[tuple[float, Array]]:
-        """Interpolate at Chebyshev points, halving the interval until the last coefficients are negligible."""
+        """Interpolate at Chebyshev points, halving the interval until the series has converged."""
         if last < 3 * first:
             values, errors = source(first + (last - first) * POINTS)
             series = TO_CHEBYSHEV @ values
@@ -149,6 +149,6 @@ class _Table:
         (near, near_error), (far, far_error) = source(np.array([t])), tall(np.array([t]))
         if max_norm(near - far) > 30 * (near_error + far_error) + 1e-9 * max_norm(far):
             raise InputError(
-                "source: the Transform's func has a pole, a branch point or a cut that singularities does not "
+                "source: the Transform has a pole, a branch point or a cut that singularities does not "
                 "list. List them all, and write func so that its cuts run to the left from them."
             )

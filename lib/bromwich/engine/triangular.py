@@ -65,7 +65,7 @@ class Triangular:
         return (x * shifts if finite else x).T @ self.lift.T
 
     def residues(self, chosen: Array, limit: float) -> tuple[Array, Array]:
-        """Those of the `chosen` indices whose eigenvalue has a condition below `limit`, and their residues."""
+        """The `chosen` indices whose eigenvalue has a condition below `limit`, and their residues."""
         values = self.triangle.diagonal().copy()
         order = chosen[np.argsort(values[chosen])]
         repeats = np.arange(len(order)) - np.searchsorted(values[order], values[order])

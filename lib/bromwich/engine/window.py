@@ -20,7 +20,7 @@ class Job:
     """Times count from the `state`, which like the source's `expansion` is in the pencil's units.
 
     `remaining` is how long the solution is followed beyond `last`, from the state reached there.
-    The basis is first checked at `size` at the latest. `survey` waits for the guard, which may still be at work.
+    The basis is first checked at `size` at the latest. `survey` waits for the guard.
     """
 
     state: Array
