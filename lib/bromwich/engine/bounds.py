@@ -1,6 +1,6 @@
 """A box that holds the spectrum, found without computing an eigenvalue."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,7 +18,7 @@ FAR = 1e3  # a pole this many radii away sees the whole finite spectrum as one p
 
 @dataclass(frozen=True)
 class Bounds:
-    """Every eigenvalue has |z| <= radius, Re z <= right and |Im z| <= imag, if `proved`.
+    """Every eigenvalue has |z| <= radius, Re z <= right, |Im z| <= imag and |Re z| <= spread, if `proved`.
 
     Otherwise they are estimates, which the guard tests out to `ceiling`. Whatever lies beyond the
     ceiling counts as infinite: an algebraic constraint. Errors grow at most like exp(growth t).
@@ -27,6 +27,7 @@ class Bounds:
     radius: float
     right: float
     imag: float
+    spread: float
     growth: float = np.inf
     proved: bool = True
 
@@ -47,7 +48,7 @@ def spectral_bounds(pencil: Pencil, horizon: float, tally: Tally) -> Bounds:
     if entries != pencil.n or np.iscomplexobj(diagonal) or (diagonal <= 0).any():
         return _by_far_pole(pencil, horizon, tally)
     box = _by_sums(rescale(A, diagonal**-0.5, diagonal**-0.5))
-    return Bounds(box.radius, box.right, box.imag)
+    return replace(box, growth=np.inf)  # that bound is in the norm of M
 
 
 def _by_sums(A: Matrix) -> Bounds:
@@ -56,12 +57,13 @@ def _by_sums(A: Matrix) -> Bounds:
     adjoint = A.T.conj() if np.iscomplexobj(A) else A.T
     adjoint = adjoint.tocsr() if sp.issparse(A) else adjoint
     rows, columns, offset = sizes @ ones, sizes.T @ ones, diagonal.real - np.abs(diagonal)
-    hermitian = abs(A + adjoint) @ ones / 2 + diagonal.real - np.abs(diagonal.real)
+    spread = abs(A + adjoint) @ ones / 2
+    hermitian = spread + diagonal.real - np.abs(diagonal.real)
     radius, growth = min(rows.max(), columns.max()), min((rows + offset).max(), hermitian.max())
     if not np.isfinite(radius):
         raise InputError("The row sums of A overflow. Rescale the unit of time: divide A and multiply t.")
     imag = min(radius, (abs(A - adjoint) @ ones).max() / 2)
-    return Bounds(radius, min(growth, (columns + offset).max()), imag, growth)
+    return Bounds(radius, min(growth, (columns + offset).max()), imag, min(radius, spread.max()), growth)
 
 
 def _by_products(A: LinearOperator, horizon: float, tally: Tally) -> Bounds:
@@ -72,7 +74,7 @@ def _by_products(A: LinearOperator, horizon: float, tally: Tally) -> Bounds:
             x = A @ (x / two_norm(x))
             radius = max(radius, 1.3 * two_norm(x))
     tally.counts["products"] += 20
-    return Bounds(radius, radius, radius, proved=False)
+    return Bounds(radius, radius, radius, radius, proved=False)
 
 
 def _by_far_pole(pencil: Pencil, horizon: float, tally: Tally) -> Bounds:
@@ -94,7 +96,7 @@ def _by_far_pole(pencil: Pencil, horizon: float, tally: Tally) -> Bounds:
             once = FAR * radius * solve(pencil.times_mass(noise(pencil.n)))
             twice = FAR * radius * solve(pencil.times_mass(once))
             if np.abs(twice - once).max() <= 10 / FAR * np.abs(once).max():
-                return Bounds(radius, radius, radius, proved=False)
+                return Bounds(radius, radius, radius, radius, proved=False)
     raise InputError(
         "mass is singular and the system has index 2 or more: a constraint determines no algebraic "
         "unknown. Differentiate that constraint, or eliminate it, to reach index 1."

@@ -13,12 +13,13 @@ from scipy.sparse.linalg import LinearOperator
 
 from bromwich.engine.arnoldi import POLYNOMIAL
 from bromwich.engine.bounds import spectral_bounds
+from bromwich.engine.cost import basis_work, capacity, polynomial_plan
 from bromwich.engine.dense import dense_pole, solve_dense
 from bromwich.engine.goal import Limits
 from bromwich.engine.guard import Survey, ladder, survey
 from bromwich.engine.inversion import TooLong
 from bromwich.engine.pencil import THREADED, Pencil
-from bromwich.engine.projection import capacity, project
+from bromwich.engine.projection import project
 from bromwich.engine.window import Job, Window
 from bromwich.factor import SingularShift
 from bromwich.parallel import Workers, numerics
@@ -62,6 +63,7 @@ class Planner:
         self._poles: dict[tuple[int, bool], list[float]] = {}
         self._surveys: list[tuple[float, bool, Callable[[], Survey]]] = []
         self._counted, self.probed = 0, False
+        self._struggled = False  # whether a shift-invert basis has reached its largest size
 
     def go_dense(self) -> bool:
         """Turn to the Schur form, if that is a change and can be afforded."""
@@ -91,7 +93,7 @@ class Planner:
         """How far to go at once, if `job.last` is wanted. Only a polynomial basis knows its limit."""
         if self.dense or not self._polynomial(job, horizon, horizon / job.last):
             return job.last
-        return job.last / self._polynomial_steps(job, horizon)[0]
+        return job.last / polynomial_plan(self.pencil, job, self._imag(horizon))[0]
 
     def assign(self, job: Job, horizon: float, variant: int) -> Job:
         """Give the job its route and pole. Each `variant` has poles, and so rounding errors, of its own."""
@@ -101,7 +103,10 @@ class Planner:
             pole = dense_pole(self.pencil, job, pole / 4, self.tally) * 1.113 ** (variant % 5)
             return replace(job, route="dense", pole=self._reuse(pole, variant))
         if self._polynomial(job, horizon, horizon / job.last if job.remaining else 1):
-            size, guard = int(self._polynomial_steps(job, horizon)[1]), self.survey(horizon, False)
+            size, guard = (
+                int(polynomial_plan(self.pencil, job, self._imag(horizon))[1]),
+                self.survey(horizon, False),
+            )
             return replace(job, route="polynomial", pole=POLYNOMIAL, size=size, survey=guard)
         size, guard = int(1.45 * job.digits() * (job.last / job.first) ** 0.1), self.survey(horizon, True)
         return replace(job, route="shift-invert", pole=self._reuse(pole, variant), size=size, survey=guard)
@@ -109,8 +114,9 @@ class Planner:
     def run(self, jobs: list[Job]) -> list[Window | None]:
         """The windows, or None for each that was too long."""
         results = self.workers.map(_build, jobs, threads=self.pencil.n > THREADED)
-        for _, tally in results:
+        for job, (window, tally) in zip(jobs, results, strict=True):
             self.tally.add(tally)
+            self._struggled |= window is None and job.route == "shift-invert"
         return [window for window, _ in results]
 
     def _reuse(self, pole: float, variant: int) -> float:
@@ -123,39 +129,25 @@ class Planner:
             known.append(nearest := pole)
         return nearest
 
-    def _polynomial_steps(self, job: Job, horizon: float) -> tuple[int, float]:
-        """Into how many steps a polynomial basis must cut `job.last`, and its size in each."""
-        rates, imag = np.array(list(job.expansion), complex), self.bounds.imag
+    def _imag(self, horizon: float) -> float:
+        """A bound on |Im z|. Without A's entries, only the guard can give one that is of use."""
         if self.operator:
-            imag = np.abs(self.survey(horizon, False)().points.imag).max(initial=0)
-        stiffness = np.abs(np.r_[rates, self.bounds.radius]).max() * job.last
-        turns = np.abs(np.r_[rates.imag, imag]).max() * job.last
-        digits = job.digits()
-        # The degree that approximates exp on a real segment, and on an imaginary one.
-        a, b, room = (
-            (1.2 * turns) ** 2,
-            stiffness * digits,
-            max(0.85 * capacity(self.pencil, POLYNOMIAL) - digits, 8),
-        )
-        steps = int(min(np.ceil((b + np.hypot(b, 2 * room * np.sqrt(a))) / (2 * room**2)), 1e18)) or 1
-        return steps, digits / 2 + np.sqrt(a / steps**2 + b / steps)
+            return float(np.abs(self.survey(horizon, False)().points.imag).max(initial=0))
+        return self.bounds.imag
 
     def _polynomial(self, job: Job, horizon: float, repeats: float) -> bool:
         """Whether products with A are cheaper than factorisations that serve `repeats` such jobs."""
-        pencil, fill = self.pencil, self.pencil.fill
-        if fill is None or pencil.mass is not None:
-            return fill is None
-        steps, m = self._polynomial_steps(job, horizon)
-        products = steps * (m * (pencil.entries + 10 * pencil.n + 3e4) + 4e6 + 30 * m**3)
-        products *= 2 if steps > 1 and self.bounds.growth * horizon > 1 else 1  # a second run confirms them
-        solve, rungs = (
-            1.5 * fill.entries + 35 * pencil.n + 4e4,
-            len(ladder(self.bounds, horizon, factorise=True)),
-        )
-        return (
-            products
-            < (fill.work + 0.6 * rungs * (fill.work + 35 * solve)) / repeats + min(35, m + 5) * solve + 5e6
-        )
+        pencil = self.pencil
+        if pencil.fill is None or pencil.mass is not None:
+            return pencil.fill is None
+        steps, size = polynomial_plan(pencil, job, self._imag(horizon))
+        runs = 2 if steps > 1 and self.bounds.growth * horizon > 1 else 1  # a second confirms the steps
+        products = runs * steps * basis_work(pencil, size, polynomial=True)
+        # The guard's rungs count for less, as they run beside the basis.
+        rungs = 0.6 * len(ladder(self.bounds, horizon, factorise=True))
+        set_up = pencil.fill.work + rungs * (pencil.fill.work + basis_work(pencil, 35, polynomial=False))
+        size = 0.7 * capacity(pencil, False) if self._struggled else min(35, size + 5)
+        return products < set_up / repeats + basis_work(pencil, size, polynomial=False)
 
 
 def _build(pencil: Pencil, job: Job) -> tuple[Window | None, Tally]:

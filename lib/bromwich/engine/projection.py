@@ -9,6 +9,7 @@ import numpy as np
 
 from bromwich.arrays import EPS, Array, max_norm, noise
 from bromwich.engine.arnoldi import POLYNOMIAL, Arnoldi, Profile, preimage
+from bromwich.engine.cost import basis_work, capacity
 from bromwich.engine.estimate import Projected, Suspects
 from bromwich.engine.exosystem import make_exosystem
 from bromwich.engine.flow import Flow, make_flow
@@ -24,11 +25,6 @@ MAX_POLES = 4
 DEPTH, SHALLOW = 2, 8000
 
 
-def capacity(pencil: Pencil, pole: float) -> int:
-    """The largest basis: beyond it, a restart is cheaper, or memory is short."""
-    return min(160 if pole == POLYNOMIAL else 120, pencil.largest_basis())
-
-
 def project(pencil: Pencil, job: Job, tally: Tally) -> Window:
     """Raises `TooLong` if the largest basis does not reach the goal."""
     work = _Projection(pencil, job, tally)
@@ -37,9 +33,8 @@ def project(pencil: Pencil, job: Job, tally: Tally) -> Window:
     try:
         return work.converge()
     finally:
-        m, n, fill = len(work.basis), pencil.n, pencil.fill
-        step = pencil.entries + 10 * n if job.pole == POLYNOMIAL or not fill else 1.5 * fill.entries + n * m
-        tally.counts["work"] += m * (step + 3e4) + work.checks * (2e6 + 20 * m**3)
+        polynomial = job.pole == POLYNOMIAL
+        tally.counts["work"] += basis_work(pencil, len(work.basis), polynomial=polynomial, checks=work.checks)
 
 
 class _Projection:
@@ -50,7 +45,7 @@ class _Projection:
         response = (lambda b: b * job.last) if job.pole == POLYNOMIAL else self._solver(job.pole)
         self.source = make_exosystem(job, response)
         self.start = np.concatenate([job.state, self.source.start]).astype(float if job.real else complex)
-        self.capacity = capacity(pencil, job.pole)
+        self.capacity = capacity(pencil, job.pole == POLYNOMIAL)
         if not np.isfinite(self.start).all():
             raise overflow("through its source")
         self.basis = Arnoldi(self.start, self.capacity)
@@ -107,8 +102,11 @@ class _Projection:
                 solution, excess, far, failures = None, np.inf, 0.0, failures + 1
             stalled = not far and excess > 0.7 * excess_before and self._only_rounding(solution, times)
             if solution is not None and (excess <= 1 or stalled or basis.invariant):
-                strain, nbytes = m / self.capacity, solution.vectors.nbytes
-                return Window(job.route, solution, solution.flow, strain=strain, nbytes=nbytes)
+                # Amplified rounding errors are known only in size, so a second run must confirm them.
+                unsure = excess > 1 or solution.suspects.rates.max(initial=0) * job.last > 5
+                return Window(
+                    job.route, solution, solution.flow, unsure, m / self.capacity, solution.vectors.nbytes
+                )
             if far and len(self.poles) < MAX_POLES:
                 self.poles, excess, size = sorted([*self.poles, far]), np.inf, m + 8 * (len(self.poles) + 1)
             else:
