@@ -29,8 +29,7 @@ class Contour:
 
     def __post_init__(self) -> None:
         expect(self.inner, InnerEllipse, "inner", "inner_ellipse")
-        if not 0 < self.strip_half_width < np.inf:
-            raise InputError(f"strip_half_width is {self.strip_half_width!r}. Give a positive number.")
+        as_positive(self.strip_half_width, "strip_half_width")
 
     @property
     def a1(self) -> float:
@@ -108,6 +107,8 @@ def choose_contour(
         as_positive(max_half_width, "max_half_width"),
     )
     expect(inner, InnerEllipse, "inner", "inner_ellipse")
+    if tol >= 1:
+        raise InputError(f"tol is {tol:g}, and f(a) supposes a solution of size one. Divide tol by its size.")
     if max_right_end is not None:
         if as_number(max_right_end, "max_right_end") <= inner.z_right:
             raise InputError(f"max_right_end = {max_right_end:g} must exceed z_right = {inner.z_right:g}.")

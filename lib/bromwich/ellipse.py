@@ -31,7 +31,9 @@ class InnerEllipse:
     iterates: Array = field(default_factory=lambda: np.empty(0), kw_only=True, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        if not (-np.inf < self.z_left <= self.point.real < self.z_right < np.inf and self.point.imag > 0):
+        for name in ("z_left", "z_right", "point"):
+            as_array(getattr(self, name), name)
+        if not (self.z_left <= self.point.real < self.z_right and self.point.imag > 0):
             raise InputError(
                 f"No ellipse has centre z_left = {self.z_left:g}, right end z_right = {self.z_right:g} "
                 f"and point = {self.point:g}. Give z_left <= point.real < z_right and point.imag > 0."

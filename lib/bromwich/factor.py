@@ -33,7 +33,7 @@ class Factor:
         self.A, self.mass, self.z, self.ordering = A, mass, z, ordering
         self._real = all_real(A, mass, z)
         self._static = self._polish = False
-        self._solve = self._sparse(static=True) if sp.issparse(A) else self._dense()
+        self._solve = self._on_the_diagonal() if sp.issparse(A) else self._dense()
 
     def _dense(self) -> Callable[[Array], Array]:
         shifted = self.z * (np.eye(len(self.A)) if self.mass is None else self.mass) - self.A
@@ -44,36 +44,39 @@ class Factor:
         self.entries = lu.size
         return lambda b: la.lu_solve((lu, pivots), (b.T * rows).T, check_finite=False)
 
-    def _sparse(self, static: bool) -> Callable[[Array], Array]:
-        n = self.A.shape[0]
-        shifted = self.z * (sp.eye_array(n, format="csr") if self.mass is None else self.mass) - self.A
-        static = static and np.count_nonzero(shifted.diagonal()) == n
-        order, rows = self.ordering if static else None, None
+    def _shifted(self) -> sp.csr_array:
+        identity = sp.eye_array(self.A.shape[0], format="csr")
+        return sp.csr_array(self.z * (identity if self.mass is None else self.mass) - self.A)
+
+    def _on_the_diagonal(self) -> Callable[[Array], Array]:
+        shifted, order = self._shifted(), self.ordering
+        if not shifted.diagonal().all():
+            return self._with_pivoting()
+        # Narrow panels suit the small supernodes of a flat mesh. SuperLU solves faster with the transpose.
+        settings = {"permc_spec": "MMD_AT_PLUS_A", "relax": 4, "panel_size": 4}
         if order is not None:
-            shifted = shifted[order][:, order]
-        elif not static:
-            rows = _equilibrate(abs(shifted) @ np.ones(n))
-            shifted = sp.diags_array(rows) @ shifted
-        shifted = sp.csc_array(shifted)
-        shifted.indices, shifted.indptr = (
-            x.astype(np.intc, copy=False) for x in (shifted.indices, shifted.indptr)
-        )
-        settings = {
-            "permc_spec": "MMD_AT_PLUS_A" if order is None else "NATURAL",
-            "diag_pivot_thresh": 0.0,
-            "options": {"SymmetricMode": True},
-        }
+            shifted, settings = shifted[order][:, order], {"permc_spec": "NATURAL"}
         try:
-            factors = splu(shifted, **settings) if static else splu(shifted)
+            factors = splu(
+                _columns(shifted.T), diag_pivot_thresh=0, options={"SymmetricMode": True}, **settings
+            )
         except RuntimeError:
-            if static:
-                return self._sparse(static=False)
+            return self._with_pivoting()
+        self.entries, self._static = factors.nnz, True
+        if order is None:
+            return lambda b: factors.solve(b, "T")
+        back = np.argsort(order)
+        return lambda b: factors.solve(b[order], "T")[back]
+
+    def _with_pivoting(self) -> Callable[[Array], Array]:
+        shifted = self._shifted()
+        rows = _equilibrate(abs(shifted) @ np.ones(shifted.shape[0]))
+        try:
+            factors = splu(_columns(sp.diags_array(rows) @ shifted))
+        except RuntimeError:
             raise SingularShift.at(self.z) from None
-        self.entries, self._static = factors.nnz, static
-        if order is not None:
-            back = np.argsort(order)
-            return lambda b: factors.solve(b[order])[back]
-        return factors.solve if rows is None else lambda b: factors.solve((b.T * rows).T)
+        self.entries, self._static = factors.nnz, False
+        return lambda b: factors.solve((b.T * rows).T)
 
     def _plain(self, b: Array) -> Array:
         if self._real and np.iscomplexobj(b):
@@ -110,10 +113,17 @@ class Factor:
         if error < 1e-10 and not self._polish:
             self._polish = True
             return self.checked_solve(b)
-        self._solve, self._polish = self._sparse(static=False), False
+        self._solve, self._polish = self._with_pivoting(), False
         return self.solve(b)
 
 
 def _equilibrate(sizes: Array) -> Array:
     """Powers of two that bring the equations to one scale, which pivoting needs."""
     return 2.0 ** -np.frexp(sizes)[1]
+
+
+def _columns(matrix: Matrix) -> sp.csc_array:
+    """The format that SuperLU takes, with its 32-bit indices."""
+    matrix = sp.csc_array(matrix)
+    matrix.indices, matrix.indptr = (x.astype(np.intc, copy=False) for x in (matrix.indices, matrix.indptr))
+    return matrix

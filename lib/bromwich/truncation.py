@@ -34,7 +34,7 @@ class Arc:
 
     def __post_init__(self) -> None:
         expect(self.contour, Contour, "contour", "choose_contour")
-        if not 0 < self.truncation <= 0.5:
+        if as_positive(self.truncation, "truncation") > 0.5:
             raise InputError(f"truncation is {self.truncation!r}. Give a number above 0 and at most 0.5.")
 
 

@@ -1,4 +1,4 @@
-"""How large a basis gets and what it costs, in operations. The constants are fitted, and need only be rough."""
+"""How large a basis gets and what it costs, in operations. The fitted constants need only be rough."""
 
 import numpy as np
 

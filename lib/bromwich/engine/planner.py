@@ -22,7 +22,7 @@ from bromwich.engine.pencil import THREADED, Pencil
 from bromwich.engine.projection import project
 from bromwich.engine.window import Job, Window
 from bromwich.factor import SingularShift
-from bromwich.parallel import Workers, numerics
+from bromwich.parallel import Workers, cores, numerics
 from bromwich.stats import Tally
 from bromwich.system import System
 
@@ -113,6 +113,8 @@ class Planner:
 
     def run(self, jobs: list[Job]) -> list[Window | None]:
         """The windows, or None for each that was too long."""
+        if len(jobs) >= cores():  # more threads than cores would evict each other's factors from the cache
+            self.count_surveys()
         results = self.workers.map(_build, jobs, threads=self.pencil.n > THREADED)
         for job, (window, tally) in zip(jobs, results, strict=True):
             self.tally.add(tally)
