@@ -173,3 +173,15 @@ def test_a_wide_graph_without_fill_is_not_refused():
     A = A - sp.diags(A @ np.ones(n))
     u0 = np.r_[0, 1, -1, np.zeros(n - 3)] + 1
     check(A, u0, 2.0, lambda t: 1 + (u0 - 1) * np.exp(-t), mass=sp.eye(n), max_memory=2e8)
+
+
+def test_operator_that_reuses_a_buffer_and_takes_only_real_vectors():
+    A, u0, exact = heat(46)
+    buffer = np.empty(len(u0))
+
+    def matvec(x):
+        buffer[:] = A @ x
+        x[:] = 0
+        return buffer
+
+    check(LinearOperator(A.shape, matvec, dtype=float), 1j * u0, [1e-4, 3e-3], lambda t: 1j * exact(t))

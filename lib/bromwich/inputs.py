@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from bromwich.arrays import Array, Matrix, noise
+from bromwich.arrays import Array, Matrix
 from bromwich.errors import InputError
 
 
@@ -97,17 +97,3 @@ def as_matrix(value: Any, name: str) -> Matrix:
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
         raise InputError(f"{name} has shape {matrix.shape}. Give a square matrix with at least one row.")
     return matrix
-
-
-def as_operator(A: LinearOperator) -> Matrix:
-    """The operator, once it has shown itself linear. A small one gives its entries, for every route."""
-    n = as_matrix(A, "A").shape[0]
-    x, y = noise(n), noise(n, 1)
-    images = [np.array(A @ v) for v in (x, y, x + 0.7 * y)]
-    defect = np.abs(images[0] + 0.7 * images[1] - images[2]).max()
-    if not defect <= 1e-12 * np.abs(images[2]).max() or np.iscomplexobj(images[0]) > np.iscomplexobj(A):
-        raise InputError(
-            "A is a LinearOperator whose products are not finite, not linear to double precision, or complex "
-            "against its dtype. Check its matvec: constant terms belong in source."
-        )
-    return A if n > 400 else np.transpose([np.array(A @ unit) for unit in np.eye(n)])

@@ -11,7 +11,8 @@ from scipy.sparse.linalg import LinearOperator
 from bromwich.arrays import Matrix
 from bromwich.engine.control import Control
 from bromwich.engine.goal import as_goal, as_limits
-from bromwich.inputs import as_operator, as_times
+from bromwich.inputs import as_times
+from bromwich.operators import as_operator
 from bromwich.parallel import check_executor, numerics
 from bromwich.solution import Solution
 from bromwich.system import make_system

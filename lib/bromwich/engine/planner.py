@@ -31,22 +31,15 @@ MODEST = 1200  # up to this size, the Schur form takes seconds, and takes over w
 
 
 class Pending:
-    """A survey that is being made on another thread. It is completed before it travels."""
+    """A survey that is being made on another thread."""
 
-    def __init__(self, make: Callable[[], Survey], background: bool) -> None:
-        def run() -> Survey:
-            with numerics():
-                return make()
-
+    def __init__(self, make: Callable[[], Survey]) -> None:
         pool = ThreadPoolExecutor(1)
-        self._future = pool.submit(run)
-        pool.shutdown(wait=not background)
+        self._future = pool.submit(numerics()(make))
+        pool.shutdown(wait=False)
 
     def __call__(self) -> Survey:
         return self._future.result()
-
-    def __reduce__(self) -> tuple:
-        return partial, (replace, self())
 
 
 class Planner:
@@ -79,7 +72,7 @@ class Planner:
         make = partial(survey, self.workers, self.bounds, horizon, factorise=factorise)
         # On the caller's executor, windows that wait for the guard could take the workers that it needs.
         background = self.pencil.n > THREADED and self.workers.executor is None
-        self._surveys.append((horizon, factorise, Pending(make, background)))
+        self._surveys.append((horizon, factorise, Pending(make) if background else partial(replace, make())))
         return self._surveys[-1][2]
 
     def count_surveys(self) -> None:
@@ -97,8 +90,10 @@ class Planner:
 
     def assign(self, job: Job, horizon: float, variant: int) -> Job:
         """Give the job its route and pole. Each `variant` has poles, and so rounding errors, of its own."""
-        # The best pole grows with the digits wanted. Odd factors keep it off round numbers.
-        pole = 1.1713 * max(job.digits(), 10) * 0.77 ** (variant % 4) / (job.last**0.6 * job.first**0.4)
+        # Odd factors keep the pole off round numbers. The best one grows with the digits wanted.
+        # However few, a basis that must rule out modes as far as the guard's lowest rung needs a high one.
+        least = 24 if self.bounds.imag * job.last > 50 else 10
+        pole = 1.1713 * max(job.digits(), least) * 0.77 ** (variant % 4) / (job.last**0.6 * job.first**0.4)
         if self.dense:
             pole = dense_pole(self.pencil, job, pole / 4, self.tally) * 1.113 ** (variant % 5)
             return replace(job, route="dense", pole=self._reuse(pole, variant))
