@@ -3,14 +3,18 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
 
 
-def test_the_example_runs(tmp_path, monkeypatch):
-    example = re.search(r"^```python\n(.*?)^```", (ROOT / "README.md").read_text("utf-8"), re.M | re.S)
-    assert example and "solve(" in example[1]
+@pytest.mark.parametrize("page", ["README.md", "docs/migrating.md", "docs/performance.md"])
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    examples = re.findall(r"^```python\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.M | re.S)
+    assert "solve(" in examples[0]
     monkeypatch.setenv("PYTHONPATH", str(ROOT / "lib"))
     monkeypatch.setenv("MPLBACKEND", "Agg")
-    command = [sys.executable, "-W", "error::RuntimeWarning", "-c", example[1]]
+    (tmp_path / "example.py").write_text("\n".join(examples))
+    command = [sys.executable, "-W", "error::RuntimeWarning", "example.py"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
