@@ -31,6 +31,8 @@ def wide_expm(matrix: NDArray) -> NDArray:
 def by_matrix(A: NDArray, expm: Callable[[NDArray], NDArray] = wide_expm) -> Propagator:
     """The propagator of u' = A u + b, from one exponential of a bordered matrix."""
     n = len(A)
+    if expm is wide_expm:  # so that even the product A t is not rounded to double precision
+        A = A.astype(np.result_type(A, np.longdouble))
 
     def propagate(v: NDArray, t: float, rate: complex, power: int) -> NDArray:
         if power < 0:

@@ -164,7 +164,7 @@ def _ritz_values(probe: _Probe, n: int) -> tuple[Array, Array, Array]:
     values, left, right = la.eig(square, left=True, check_finite=False)
     points, condition = preimage(values, pole), 1 / np.abs((left.conj() * right).sum(axis=0))
     error = (np.abs(probe.hessenberg[-1, -1] * right[-1]) + EPS * np.abs(square).max()) * condition
-    found = error < 1e-4 * np.abs(values)
+    found = error < 1e-2 * np.abs(values)
     # A mode's amplitude in the random vector is about its condition number in the whole space.
     gains = np.maximum(1, np.sqrt(n) * np.abs(left[0]) * condition)
     rates = points.real - 10 * error * (1 if pole == POLYNOMIAL else np.abs(values) ** -2)

@@ -103,7 +103,9 @@ class _Projection:
             stalled = not far and excess > 0.7 * excess_before and self._only_rounding(solution, times)
             if solution is not None and (excess <= 1 or stalled or basis.invariant):
                 # Amplified rounding errors are known only in size, so a second run must confirm them.
-                unsure = excess > 1 or solution.suspects.rates.max(initial=0) * job.last > 5
+                # Growth amplifies them, and so does combining poles that lie far apart.
+                growth = solution.suspects.rates.max(initial=0) * job.last
+                unsure = excess > 1 or growth > 5 or len(self.poles) > 1
                 return Window(
                     job.route, solution, solution.flow, unsure, m / self.capacity, solution.vectors.nbytes
                 )
@@ -140,7 +142,9 @@ class _Projection:
 
     def _target(self, values: Array, rounding: Array) -> Array:
         allowed = self.job.goal.allowed(np.maximum.accumulate(max_norm(values)))
-        return np.nan_to_num(np.maximum(allowed * (0.6 if len(values) > 1 else 1), 2 * rounding), nan=1e-300)
+        # Near rounding the bounds only wander. After two checks, stop and report what they have reached.
+        floor = np.maximum(2 * rounding, 200 * EPS * self.basis.norm * (self.checks > 2))
+        return np.nan_to_num(np.maximum(allowed * (0.6 if len(values) > 1 else 1), floor), nan=1e-300)
 
     def _only_rounding(self, solution: Projected | None, times: Array) -> bool:
         """Whether every mode has converged, so that a larger basis cannot bring the twin closer."""
