@@ -64,5 +64,9 @@ def test_semigroup_law(system, s, t):
     assert np.abs(two - one).max() <= 3 * second
 
 
+def test_fast_ill_conditioned_mode_near_the_limit_of_rounding():
+    assert trial(2075).verdict in ("kept", "refused")
+
+
 def test_the_first_problems_of_the_sweep():
     assert {trial(seed).verdict for seed in range(9)} == {"kept"}
