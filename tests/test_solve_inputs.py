@@ -94,6 +94,7 @@ def test_inputs_and_the_random_state_are_left_alone():
         ({"A": "A.mtx"}, "A must be numbers"),
         ({"u0": [1, 2, 3]}, "u0 has shape"),
         ({"u0": [np.nan, 1]}, "u0 must be finite"),
+        ({"u0": [1e308, 1]}, "u0 has size"),
         ({"u0": None}, "u0 must be numbers"),
         ({"u0": np.ma.masked_less([0, 1], 1)}, "u0 has masked"),
         ({"t": [1, -2]}, "negative time -2"),

@@ -14,7 +14,7 @@ from bromwich.engine.march import Style, march
 from bromwich.engine.planner import Planner
 from bromwich.engine.run import Run
 from bromwich.engine.transforms import tabulate
-from bromwich.errors import AccuracyError
+from bromwich.errors import AccuracyError, InputError
 from bromwich.stats import Tally
 from bromwich.system import System
 
@@ -53,6 +53,8 @@ class Control:
         """The solution at sorted distinct `times`, from an `earlier` answer's windows if they suffice."""
         system = self.system
         goal = replace(goal, peak=float(max_norm(system.u0)))
+        if goal.peak > 1e250:
+            raise InputError(f"u0 has size {goal.peak:.0e}, at which sums overflow. Change its unit.")
         size = (8 if system.real else 16) * len(times) * system.n
         self.limits.check_memory(
             2 * size, f"The solution at {len(times)} times", "ask for fewer times at once"

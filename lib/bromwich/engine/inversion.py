@@ -80,7 +80,7 @@ def invert(
     z_right, tol = shift + room / (2 * last), precision * size
     # The most that u^ may reach outside the inner ellipse: the paper's 1 / eps2.
     level = 0.1 * tol * first * np.exp(-z_left * first)
-    if not 0 < level < np.inf:
+    if not 0 < level / first < np.inf:
         raise TooLong("The transform is not finite right of its singularities.")
     if scan:
         poles = np.r_[poles, _critical_curve(resolvent, poles, request, z_right, 100 * size * last, level)]

@@ -77,6 +77,7 @@ class _March:
         self.tame = self.growth < 3 and planner.pencil.units.min() == 1
         self.now, self.u, self.carried, self.unsure = 0.0, system.u0, 0.0, bool(system.forcing.splines)
         self.pace, self.work = Pace(), planner.tally.counts["work"]
+        self.history: list[tuple[float, float]] = []  # the work spent, and the fraction done
 
     def attempt_step(self) -> None:
         """Serve the times within one step, and move to its end if every window converged."""
@@ -133,9 +134,15 @@ class _March:
         return self.planner.assign(job, self.horizon, self.style.variant)
 
     def check_work(self) -> None:
-        """Once a twentieth of the limit is spent, refuse if the pace so far would exceed it."""
+        """Once a twentieth of the limit is spent, refuse if the recent pace would exceed it.
+
+        The first attempts say little about the pace, because they search for the step length.
+        """
         limits, spent = self.planner.pencil.limits, self.planner.tally.counts["work"] - self.work
-        if self.now < self.horizon and spent > limits.work / (20 if self.run.steps > 2 else 1):
-            done = max(self.now / self.horizon, np.mean(self.stops <= self.now), 1e-12)
+        done = max(self.now / self.horizon, np.mean(self.stops <= self.now))
+        self.history.append((spent, done))
+        if self.now < self.horizon and spent > limits.work / (20 if self.run.steps > 8 else 1):
+            spent_before, done_before = self.history[(len(self.history) - 1) * 3 // 4]
+            to_come = (spent - spent_before) * (1 - done) / max(done - done_before, 1e-12)
             cause = f"{self.run.steps} steps reached t = {self.now:.3g} of {self.horizon:.3g}"
-            limits.check_work(spent / done * (2 if self.unsure else 1), cause)
+            limits.check_work((spent + to_come) * (2 if self.unsure else 1), cause)
