@@ -68,5 +68,9 @@ def test_fast_ill_conditioned_mode_near_the_limit_of_rounding():
     assert trial(2075).verdict in ("kept", "refused")
 
 
+def test_stray_ritz_value_of_a_probe_is_not_taken_for_a_mode():
+    assert trial(839).verdict == "kept"
+
+
 def test_the_first_problems_of_the_sweep():
     assert {trial(seed).verdict for seed in range(9)} == {"kept"}

@@ -33,8 +33,8 @@ ANGLES = np.radians([0, 30, 55, 70, 80, 86, 90, 94, 100, 110, 125, 145, 165, 180
 class Survey:
     """The suspects, in the upper half-plane if the pencil is real.
 
-    Where a probe converged to an eigenvalue, `gains` estimates its condition number and `rates` is a
-    lower estimate of its real part. Elsewhere they are one and minus infinity.
+    Where a probe came near an eigenvalue, `gains` estimates its condition number, and where it converged,
+    `rates` is a lower estimate of its real part. Elsewhere they are one and minus infinity.
     """
 
     points: Array
@@ -69,28 +69,24 @@ def survey(workers: Workers, bounds: Bounds, horizon: float, *, factorise: bool)
         tasks = [(pole, duty, steps) for pole, duty in rungs]
         probes += workers.map(_probe, tasks, threads=pencil.n > THREADED)
         # A suspect that would grow makes steps short. That is worth a longer probe with a pole beside it.
-        left = [_uncleared(duty[duty.real * horizon > 12], probes, pencil.n) for _, duty in rungs]
+        growing = [duty[duty.real * horizon > 12] for _, duty in rungs]
+        left = [duty[_uncleared(duty, probes, pencil.n)] for duty in growing]
         rungs = [
             (1.213 * float(abs(duty[duty.real.argmax()])) if factorise else POLYNOMIAL, duty)
             for duty in left
             if len(duty)
         ]
     with tally.timing("guard"):
-        empty = [(np.empty(0, complex), np.empty(0), np.empty(0))]
-        ritz = empty + [_ritz_values(probe, pencil.n) for probe in probes]
-        points, gains, rates = (np.concatenate(column) for column in zip(*ritz, strict=True))
-        inside = (np.abs(points) <= 1.5 * bounds.ceiling) & ((points.imag >= 0) | (not pencil.real))
+        columns = [(grid, np.ones(len(grid)), np.full(len(grid), -np.inf))]
+        columns += [_ritz_values(probe, pencil.n) for probe in probes]
+        points, gains, rates = (np.concatenate(column) for column in zip(*columns, strict=True))
+        keep = (np.abs(points) <= 2 * bounds.ceiling) & ((points.imag >= 0) | (not pencil.real))
+        points = _clip(points, bounds)
         # Where a Ritz value has converged, the recurrence is unstable and must not be asked.
-        points, found = _clip(points, bounds), inside & (rates > -np.inf)
-        others = _uncleared(np.r_[grid, points[inside & ~found]], probes, pencil.n)
+        keep &= (rates > -np.inf) | _uncleared(points, probes, pencil.n)
     for probe in probes:
         tally.add(probe.tally)
-    return Survey(
-        np.r_[points[found], others],
-        np.r_[gains[found], np.ones(len(others))],
-        np.r_[np.minimum(rates, points.real)[found], np.full(len(others), -np.inf)],
-        tally,
-    )
+    return Survey(points[keep], gains[keep], np.minimum(rates, points.real)[keep], tally)
 
 
 def ladder(bounds: Bounds, horizon: float, *, factorise: bool) -> list[tuple[float, float, float]]:
@@ -107,10 +103,12 @@ def ladder(bounds: Bounds, horizon: float, *, factorise: bool) -> list[tuple[flo
 
 
 def _uncleared(points: Array, probes: list[_Probe], n: int) -> Array:
+    """A mask of the points that no probe clears."""
+    left = np.ones(len(points), bool)
     for probe in probes:
-        share = Profile(points, len(probe.poles)).follow(probe.hessenberg, probe.poles).share()
-        points = points[~(share < LUCK / np.sqrt(n))]
-    return points
+        share = Profile(points[left], len(probe.poles)).follow(probe.hessenberg, probe.poles).share()
+        left[left] = ~(share < LUCK / np.sqrt(n))
+    return left
 
 
 def _clip(points: Array, bounds: Bounds) -> Array:
@@ -164,8 +162,8 @@ def _ritz_values(probe: _Probe, n: int) -> tuple[Array, Array, Array]:
     values, left, right = la.eig(square, left=True, check_finite=False)
     points, condition = preimage(values, pole), 1 / np.abs((left.conj() * right).sum(axis=0))
     error = (np.abs(probe.hessenberg[-1, -1] * right[-1]) + EPS * np.abs(square).max()) * condition
-    found = error < 1e-2 * np.abs(values)
+    near, found = error < 1e-2 * np.abs(values), error < 1e-4 * np.abs(values)
     # A mode's amplitude in the random vector is about its condition number in the whole space.
     gains = np.maximum(1, np.sqrt(n) * np.abs(left[0]) * condition)
     rates = points.real - 10 * error * (1 if pole == POLYNOMIAL else np.abs(values) ** -2)
-    return points, np.where(found, gains, 1), np.where(found, rates, -np.inf)
+    return points, np.where(near, gains, 1), np.where(found, rates, -np.inf)
