@@ -4,11 +4,13 @@ import logging
 import re
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import nbformat
 import papermill
 import zmq
 from jupyter_client import KernelManager
+from nbclient import NotebookClient
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 from traitlets.config import Config
@@ -28,9 +30,11 @@ def execute(notebook: NotebookNode, path: Path) -> NotebookNode:
     can_encrypt = hasattr(KernelManager, "transport_encryption") and zmq.has("curve")
     config = Config({"KernelManager": {"transport_encryption": "auto"}} if can_encrypt else {})
     try:
-        done = papermill.execute_notebook(
-            path, path, kernel_name=KERNELSPEC["name"], cwd=NOTEBOOKS, progress_bar=bar, config=config
-        )
+        # nbclient answers an Output widget while its cell runs, which can stall the kernel for good.
+        with patch.object(NotebookClient, "on_comm_open_jupyter_widget", return_value=None):
+            done = papermill.execute_notebook(
+                path, path, kernel_name=KERNELSPEC["name"], cwd=NOTEBOOKS, progress_bar=bar, config=config
+            )
     except papermill.PapermillExecutionError as error:
         trace = re.sub(r"\x1b\[[0-9;]*m", "", "\n".join(error.traceback))
         if error.ename in ("InputError", "AccuracyError"):  # their messages say all
