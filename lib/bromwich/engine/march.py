@@ -134,15 +134,17 @@ class _March:
         return self.planner.assign(job, self.horizon, self.style.variant)
 
     def check_work(self) -> None:
-        """Once a twentieth of the limit is spent, refuse if the recent pace would exceed it.
+        """Once a twentieth of the limit is spent, refuse if even the better pace would exceed it.
 
-        The first attempts say little about the pace, because they search for the step length.
+        The mean pace counts the first attempts, which search for the step length. The recent one stalls
+        wherever a piece of the source needs several attempts.
         """
         limits, spent = self.planner.pencil.limits, self.planner.tally.counts["work"] - self.work
         done = max(self.now / self.horizon, np.mean(self.stops <= self.now))
         self.history.append((spent, done))
         if self.now < self.horizon and spent > limits.work / (20 if self.run.steps > 8 else 1):
             spent_before, done_before = self.history[(len(self.history) - 1) * 3 // 4]
-            to_come = (spent - spent_before) * (1 - done) / max(done - done_before, 1e-12)
+            recent = (spent - spent_before) / max(done - done_before, 1e-12)
+            to_come = min(recent, spent / max(done, 1e-12)) * (1 - done)
             cause = f"{self.run.steps} steps reached t = {self.now:.3g} of {self.horizon:.3g}"
             limits.check_work((spent + to_come) * (2 if self.unsure else 1), cause)
