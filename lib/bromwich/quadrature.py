@@ -66,13 +66,16 @@ class NestedSum:
 
     arc: Arc
     rule: Rule
-    excess: Rule  # this rule minus the coarser one
+    coarse: Array  # a mask of the coarser rule's nodes, where its weights are twice these
     values: Array
 
     def __call__(self, times: Array) -> tuple[Array, Array, Array]:
-        """The sum, its difference from the coarser sum, and the summed sizes of its terms, in max norm."""
-        sizes = np.abs(self.rule.kernel(times)) @ max_norm(self.values)
-        return self.rule.total(self.values, times), max_norm(self.excess.total(self.values, times)), sizes
+        """The sum, its difference from the coarser sum, and the sizes of its terms, in max norm."""
+        kernel = self.rule.kernel(times)
+        total, change = kernel @ self.values, np.where(self.coarse, -kernel, kernel) @ self.values
+        if self.rule.halved:
+            total, change = total.real, change.real
+        return total, max_norm(change), np.abs(kernel) * max_norm(self.values)
 
 
 def double_until(
@@ -90,9 +93,9 @@ def double_until(
         else:
             known, values = values, np.empty((len(old), values.shape[1]), complex)
             values[old], values[~old] = known, resolvent(rule.nodes[~old])
-        nested = NestedSum(arc, rule, Rule(rule.nodes, np.where(old, -1, 1) * rule.weights, halved), values)
-        _, change, sizes = nested(times)
-        if not np.isfinite(sizes).all():
+        nested = NestedSum(arc, rule, old, values)
+        _, change, terms = nested(times)
+        if not np.isfinite(sizes := terms.sum(axis=1)).all():
             break
         if (change <= np.maximum(tol, 1e-14 * sizes)).all():
             return nested

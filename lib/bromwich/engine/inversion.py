@@ -51,11 +51,9 @@ class Inverse:
 
     def __call__(self, times: Array) -> tuple[Array, Array]:
         """The values, and the error of quadrature, truncation and rounding in the max norm."""
-        values, change, sizes = self.nested(times)
-        rule = self.nested.rule
-        tail = np.abs(rule.kernel(times)[:, -1]) * max_norm(self.nested.values[-1])
-        sizes = sizes + self.floor * np.exp(rule.nodes.real.max() * times) / 10
-        return values, change + 10 * tail + self.noise * sizes
+        values, change, terms = self.nested(times)
+        sizes = terms.sum(axis=1) + self.floor * np.exp(self.nested.rule.nodes.real.max() * times) / 10
+        return values, change + 10 * terms[:, -1] + self.noise * sizes
 
 
 def invert(
@@ -103,9 +101,9 @@ def invert(
         )
     except AccuracyError as error:
         raise TooLong(str(error)) from None
-    values, _, sizes = nested(times)
+    values, _, terms = nested(times)
     expected = max(max_norm(values).max(), size / np.exp(shift * last))
-    if not noise * sizes.max() <= max(precision, 30 * noise * amplification) * expected:
+    if not noise * terms.sum(axis=1).max() <= max(precision, 30 * noise * amplification) * expected:
         raise TooLong("The terms of the trapezoidal sum cancel.")
     return Inverse(nested, floor, noise)
 
