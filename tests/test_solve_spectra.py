@@ -116,3 +116,27 @@ def test_large_linear_operator_with_a_hidden_mode():
     A, u0, exact = hide(rotation(5e3), [1e-4, 0.0], m=30)
     operator = LinearOperator(A.shape, matvec=lambda x: A @ x, dtype=float)
     assert check(operator, u0, [0.004, 0.03], exact, rtol=1e-7).stats.route == "polynomial"
+
+
+@pytest.mark.parametrize(
+    "block, start, t",
+    [
+        (rotation(8e3, 1.0), [1e-3, 0.0], 0.003),
+        (la.block_diag(rotation(1400.0), rotation(600.0, 1.0)), [0.1, 0.0, 0.0, 0.1], 0.002),
+    ],
+    ids=["one", "two"],
+)
+def test_isolated_modes_do_not_cut_a_large_polynomial_basis_into_steps(block, start, t):
+    A, u0, exact = hide(block, start, m=92)
+    operator = LinearOperator(A.shape, matvec=lambda x: A @ x, dtype=float)
+    assert check(operator, u0, t, exact, rtol=1e-7).stats.steps <= 3
+
+
+def test_steps_lengthen_once_a_front_has_become_smooth():
+    n, speed, spread = 3000, 6000.0, 2700.0
+    turn = sp.csr_array((np.ones(n), (np.arange(n), (np.arange(n) + 1) % n)))
+    A = (spread - speed / 2) * turn + (spread + speed / 2) * turn.T - 2 * spread * sp.eye_array(n)
+    angles, u0 = 2 * np.pi * np.fft.fftfreq(n), 1.0 * (np.arange(n) < n // 3)
+    rates = -4 * spread * np.sin(angles / 2) ** 2 - 1j * speed * np.sin(angles)
+    solution = check(A, u0, 4.0, lambda s: np.fft.ifft(np.exp(rates * s) * np.fft.fft(u0)).real, rtol=1e-6)
+    assert solution.stats.steps < 80  # at the length that the sharp front needs, there would be about 140

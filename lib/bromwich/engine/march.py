@@ -30,10 +30,14 @@ class Style:
 
 
 class Pace:
-    """The step length: cut after a failure, raised while bases stay small."""
+    """The step length: cut after a failure, raised while bases stay small.
+
+    A solution that has become smooth may allow long steps by another route than the one in use, so the
+    length that failed is also tried again, ever more rarely.
+    """
 
     def __init__(self) -> None:
-        self.step, self.failed, self.calm = np.inf, np.inf, 0
+        self.step, self.failed, self.calm, self.patience = np.inf, np.inf, 0, 16
 
     def fail(self, length: float) -> None:
         self.step, self.failed, self.calm = length / 3, length, 0
@@ -42,6 +46,8 @@ class Pace:
         self.calm += 1
         if strain < 0.6 and (1.5 * self.step < 0.8 * self.failed or self.calm > 4):
             self.step *= 1.5 if strain > 0.3 else 2
+        elif self.calm > self.patience:
+            self.step, self.calm, self.patience = 3 * self.step, 0, 2 * self.patience
 
 
 def group(times: Array, origin: float, ratio: float) -> list[tuple[float, float]]:

@@ -25,21 +25,25 @@ MAX_POLES = 4
 DEPTH, SHALLOW = 2, 8000
 
 
+class _Dependent(Exception):
+    """A basis that is only partly orthogonal has become nearly dependent, as an isolated mode makes it."""
+
+
 def project(pencil: Pencil, job: Job, tally: Tally) -> Window:
     """Raises `TooLong` if the largest basis does not reach the goal."""
-    work = _Projection(pencil, job, tally)
-    if not work.start.any():
-        return Window("none", Rest(pencil.n))
-    try:
-        return work.converge()
-    finally:
-        polynomial = job.pole == POLYNOMIAL
-        tally.counts["work"] += basis_work(pencil, len(work.basis), polynomial=polynomial, checks=work.checks)
+    if job.pole == POLYNOMIAL and pencil.n > SHALLOW:
+        try:
+            return _Projection(pencil, job, tally, DEPTH).window()
+        except _Dependent:
+            tally.counts["work"] += pencil.n * job.size**2 / 2  # the orthogonalisation that was not planned
+    return _Projection(pencil, job, tally, 0).window()
 
 
 class _Projection:
-    def __init__(self, pencil: Pencil, job: Job, tally: Tally) -> None:
-        self.pencil, self.job, self.tally, self.checks = pencil, job, tally, 0
+    """Each new vector is made orthogonal to the last `depth`, or to all if that is zero."""
+
+    def __init__(self, pencil: Pencil, job: Job, tally: Tally, depth: int) -> None:
+        self.pencil, self.job, self.tally, self.depth, self.checks = pencil, job, tally, depth, 0
         self.poles, self.solvers = [job.pole], dict[float, Solver]()
         self.precision = job.goal.precision(float(max_norm(job.state)) or np.inf)
         response = (lambda b: b * job.last) if job.pole == POLYNOMIAL else self._solver(job.pole)
@@ -51,6 +55,17 @@ class _Projection:
         self.basis = Arnoldi(self.start, self.capacity)
         self.request = job.request(self.basis.norm or 1.0)
         self.profile: Profile | None = None
+
+    def window(self) -> Window:
+        if not self.start.any():
+            return Window("none", Rest(self.pencil.n))
+        try:
+            return self._converge()
+        finally:
+            size, polynomial = len(self.basis), self.job.pole == POLYNOMIAL
+            self.tally.counts["work"] += basis_work(
+                self.pencil, size, polynomial=polynomial, checks=self.checks
+            )
 
     def _solver(self, pole: float) -> Solver:
         if pole not in self.solvers:
@@ -74,19 +89,18 @@ class _Projection:
     def _grow(self, size: int, monitor: Profile | None = None, small: float = 0.0) -> None:
         """Extend the basis to `size`, or until the shares at the `monitor`'s points are `small`."""
         basis, size = self.basis, min(size, self.capacity - len(self.poles) + 1)
-        depth = DEPTH if self.job.pole == POLYNOMIAL and self.pencil.n > SHALLOW else 0
         for pole in set(self.poles) - {POLYNOMIAL}:
             self._solver(pole)
         with self.tally.timing("basis"):
             while len(basis) < size and not basis.invariant:
                 for pole in self.poles:
                     if not basis.invariant:
-                        basis.extend(partial(self._apply, pole), pole, depth=depth)
+                        basis.extend(partial(self._apply, pole), pole, depth=self.depth)
                 shares = monitor.follow(basis.hessenberg, basis.poles).share() if monitor else np.ones(1)
                 if len(basis) > 3 + len(self.source.start) and shares.max() < small:
                     return
 
-    def converge(self) -> Window:
+    def _converge(self) -> Window:
         job, basis, times = self.job, self.basis, self.request.samples()
         # A check costs several steps. The first comes early only if two typical nodes are resolved.
         monitor = Profile(np.array([(2 + 15j) / job.first, (4 + 4j) / job.last]), self.capacity)
@@ -100,6 +114,8 @@ class _Projection:
                 solution, excess, far = self._check(times)
             except TooLong:
                 solution, excess, far, failures = None, np.inf, 0.0, failures + 1
+            if self.depth and (solution is None or excess > max(1, 0.5 * excess_before)):
+                raise _Dependent
             stalled = not far and excess > 0.7 * excess_before and self._only_rounding(solution, times)
             if solution is not None and (excess <= 1 or stalled or basis.invariant):
                 # Amplified rounding errors are known only in size, so a second run must confirm them.
@@ -131,6 +147,9 @@ class _Projection:
         solution = Projected(vectors, self.pencil.units, basis.norm, flow, None, suspects, solve_error)
         with self.tally.timing("estimate"):
             parts = solution.parts(times)
+        bearable = job.goal.allowed(max_norm(parts.values)) / suspects.later.max(initial=1)
+        if self.depth and (parts.rounding > np.maximum(bearable, 1e3 * EPS * basis.norm)).any():
+            raise _Dependent
         target = self._target(parts.values, parts.rounding)
         excess = (parts.modes / target[:, None]).max(axis=0, initial=0)
         if excess.max(initial=0) > 1:
