@@ -103,9 +103,9 @@ def _profile(rng: Generator, shape: tuple[int, ...]) -> NDArray:
 
 
 def _laplacian(rng: Generator) -> tuple[Any, Modes, NDArray]:
-    """Second differences on a mesh in one to three dimensions with 1,300 to 5,000 points."""
+    """Second differences on a mesh in one to three dimensions with 1,300 to 16,000 points."""
     dims = int(rng.integers(1, 4))
-    m = round(decades(rng, 1400, 5000) ** (1 / dims))
+    m = round(decades(rng, 1400, 16000) ** (1 / dims))
     line = sp.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(m, m))
     A = line
     for _ in range(dims - 1):

@@ -100,8 +100,8 @@ def trial(seed: int) -> Trial:
     truth = np.array([exact(t) for t in times])
     errors, estimates = np.abs(solution.u - truth).max(axis=1), np.asarray(solution.error_estimate)
     peaks = np.maximum.accumulate(np.maximum(np.abs(truth).max(axis=1), np.abs(u0).max())) + 1e-300
-    if (errors > 0.1 * rtol * peaks).any():  # look for the peak between the times too
-        between = np.r_[np.geomspace(1e-7, 0.05, 12), np.linspace(0.07, 1, 20)]
+    if (errors > 0.1 * rtol * peaks).any():  # look for the peak between the times too, as at a pulse's end
+        between = np.r_[np.geomspace(1e-7, 0.05, 12), np.linspace(0.07, 1, 20), [term[3] for term in terms]]
         sizes = np.array([np.abs(exact(t)).max() for t in between])
         peaks = np.maximum(peaks, [sizes[between <= t].max(initial=0) for t in times])
     verdict, worst = "kept", np.argmax(errors / peaks)
