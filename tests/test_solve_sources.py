@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from promise import check, plate, rotation
 from scipy.special import erfcx, j0
 
@@ -118,3 +119,27 @@ def test_transform_with_an_unlisted_pole_is_refused(omega):
 def test_transform_with_a_delay_is_refused():
     with pytest.raises(bw.BromwichError, match="Delayed"):
         bw.solve([[-1.0]], [0.0], 3.0, source=bw.Transform(lambda z: [np.exp(-z) / z], [0.0]))
+
+
+@pytest.mark.parametrize(
+    ("m", "dims", "start", "times"),
+    [(3, 2, 0, [1e-9, 1.0]), (9000, 1, 1, [1e-9, 1e-7])],
+    ids=["small", "large"],
+)
+def test_transform_with_a_mass_matrix_at_a_very_early_time(m, dims, start, times):
+    A, _, rates, transform = plate(m, dims)
+    mass, z = sp.eye_array(m**dims) - A / (2 * rates.min()), rates / (1 - rates / (2 * rates.min()))
+    v = np.sin(np.linspace(0.1, 3, m**dims))
+    source = bw.Transform(lambda s: mass @ v / (s + 7), [-7])
+
+    def exact(t):
+        forced = np.exp(-7 * t) * np.expm1((z + 7) * t) / (z + 7)
+        return transform((start * np.exp(z * t) + forced) * transform(v))
+
+    check(A, start * v, times, exact, source=source, mass=mass, rtol=1e-9)
+
+
+def test_transform_of_long_vectors_keeps_its_one_direction():
+    v = np.full(3000, 0.1)
+    options = {"source": bw.Transform(lambda z: v / (z + 2), [-2]), "rtol": 1e-11, "max_memory": 2**27}
+    check(-sp.eye_array(3000), 0 * v, 1.0, lambda t: (np.exp(-t) - np.exp(-2 * t)) * v, **options)

@@ -119,9 +119,8 @@ class Control:
             if len(offsets := times[times > image.start] - image.start):
                 precision = goal.precision(np.inf) if goal.rtol else 1e-13
                 request = Request(offsets[0], offsets[-1], precision, system.real)
-                fastest = max(planner.bounds.imag, planner.bounds.right)
                 with tally.timing("source"):
-                    splines.append(tabulate(image, request, fastest, self.limits, style.variant))
+                    splines.append(tabulate(image, request, planner.bounds, self.limits, style.variant))
         forcing = replace(system.forcing, images=(), splines=tuple(splines))
         march(replace(system, forcing=forcing), planner, goal, style, run)
         if not (finite := max_norm(run.values) < HUGE).all():

@@ -22,6 +22,7 @@ class Suspects:
     later: Array
     rates: Array
     profile: Array
+    pole: float  # the first of the basis, or zero for a polynomial one
 
     def errors(self, times: Array, y: Array, y_error: Array, norm: float) -> Array:
         """For each time and point, a bound on the error of V y in a mode at that point.
@@ -31,7 +32,10 @@ class Suspects:
         """
         exponents = np.multiply.outer(times, self.points)
         exact = norm * np.exp(exponents + np.log(self.profile[0]))
-        slack = np.multiply.outer(y_error + 4 * EPS * norm, np.abs(self.profile).sum(axis=0))
+        # Rounding in the projected matrix shifts a rate by a few EPS * pole, which the twin measures.
+        # Only modes that barely move are excused for it: they cannot hide from the twin.
+        drift = 8 * self.pole * times[:, None] * (np.abs(exponents) < 1)
+        slack = (y_error[:, None] + (4 + drift) * EPS * norm) * np.abs(self.profile).sum(axis=0)
         miss = np.abs(exact - y @ self.profile) - slack - 10 * EPS * (1 + np.abs(exponents)) * np.abs(exact)
         return np.nan_to_num(np.maximum(miss, 0) * self.gains * self.later, nan=np.inf, posinf=np.inf)
 

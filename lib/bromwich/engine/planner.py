@@ -96,7 +96,7 @@ class Planner:
         pole = 1.1713 * max(job.digits(), least) * 0.77 ** (variant % 4) / (job.last**0.6 * job.first**0.4)
         if self.dense:
             pole = dense_pole(self.pencil, job, pole / 4, self.tally) * 1.113 ** (variant % 5)
-            return replace(job, route="dense", pole=self._reuse(pole, variant))
+            return replace(job, route="dense", pole=self._reuse(pole, job, variant))
         if self._polynomial(job, horizon, horizon / job.last if job.remaining else 1):
             size, guard = (
                 int(polynomial_plan(self.pencil, job, self._imag(horizon))[1]),
@@ -104,7 +104,9 @@ class Planner:
             )
             return replace(job, route="polynomial", pole=POLYNOMIAL, size=size, survey=guard)
         size, guard = int(1.45 * job.digits() * (job.last / job.first) ** 0.1), self.survey(horizon, True)
-        return replace(job, route="shift-invert", pole=self._reuse(pole, variant), size=size, survey=guard)
+        return replace(
+            job, route="shift-invert", pole=self._reuse(pole, job, variant), size=size, survey=guard
+        )
 
     def run(self, jobs: list[Job]) -> list[Window | None]:
         """The windows, or None for each that was too long."""
@@ -116,10 +118,12 @@ class Planner:
             self._struggled |= window is None and job.route == "shift-invert"
         return [window for window, _ in results]
 
-    def _reuse(self, pole: float, variant: int) -> float:
+    def _reuse(self, pole: float, job: Job, variant: int) -> float:
         """A pole that has been factorised, if one is near enough."""
         if not self.bounds.proved:  # a higher pole would take the rounding errors of a singular M for masses
-            pole = min(pole, 1e6 * 1.377**variant * self.bounds.radius)
+            # A polynomial source, though, is resolved only by a pole that matches the step.
+            needed = 1 / job.last if any(len(rows) > 2 for rows in job.expansion.values()) else 0
+            pole = min(pole, 1.377**variant * max(1e6 * self.bounds.radius, min(needed, self.bounds.ceiling)))
         known = self._poles.setdefault((variant, self.dense), [])
         nearest = min(known, key=lambda other: abs(np.log(other / pole)), default=np.inf)
         if not 1 / 3.3 < nearest / pole < 3.3:

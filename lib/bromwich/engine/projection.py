@@ -201,7 +201,7 @@ class _Projection:
         with self.tally.timing("estimate"):
             self.profile = self.profile or Profile(points, self.capacity)
             profile = self.profile.follow(self.basis.hessenberg, self.basis.poles).bounds()
-        return Suspects(points, gains, later, growth, profile)
+        return Suspects(points, gains, later, growth, profile, 0 if job.pole == POLYNOMIAL else job.pole)
 
     def _flow(self, size: int, suspects: Suspects, perturb: bool = False) -> Flow:
         with self.tally.timing("contour"):

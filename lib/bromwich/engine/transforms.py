@@ -16,6 +16,7 @@ from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 from scipy.special import factorial
 
 from bromwich.arrays import EPS, Array, max_norm
+from bromwich.engine.bounds import Bounds
 from bromwich.engine.goal import Limits
 from bromwich.engine.inversion import Inverse, Request, TooLong, invert
 from bromwich.errors import AccuracyError, InputError
@@ -53,6 +54,8 @@ class _Span:
             if self.basis is not None:
                 parts = np.array([value.real, value.imag] if self.real else [value])
                 coordinates = parts @ self.basis.conj().T
+                # Long sums round by more than the test below allows. A second pass takes that out.
+                coordinates += (parts - np.dot(coordinates, self.basis)) @ self.basis.conj().T
                 if (
                     np.abs(parts - np.dot(coordinates, self.basis)).max()
                     > self.precision * np.abs(parts).max()
@@ -68,13 +71,15 @@ class _Span:
         return np.array(rows, complex)
 
 
-def tabulate(image: Image, request: Request, fastest: float, limits: Limits, variant: int) -> Spline:
+def tabulate(image: Image, request: Request, bounds: Bounds, limits: Limits, variant: int) -> Spline:
     """The source, for a solution that is wanted from `request.first` to `request.last` after its start.
 
-    `fastest` bounds the rates of the modes that do not decay. Each `variant` has its own knots, and the
-    first also looks for singularities that were not listed.
+    Each `variant` has its own knots, and the first also looks for singularities that were not listed.
     """
-    shortest = 10 * request.precision ** (1 / MOMENTS) / max(40 / request.first, fastest) / 1.3**variant
+    # The fastest mode that there is, and that has not decayed by the first time.
+    fastest = max(min(40 / request.first, bounds.radius), bounds.imag, bounds.right, 1 / request.last)
+    fraction = 10 * request.precision ** (1 / MOMENTS)
+    shortest = min(fraction / fastest, request.first / 5) / 1.3**variant
     shortest = max(shortest, min(1e3 * EPS * image.start, request.last))
     count = int(np.ceil(np.log(request.last / shortest) / np.log(6)))
     # Rounded as the march will see them, so that the pieces meet exactly.
@@ -83,6 +88,8 @@ def tabulate(image: Image, request: Request, fastest: float, limits: Limits, var
     while True:
         try:
             table = _Table(span, request, limits)
+            if not variant:
+                table.check_before(edges[0], fraction * request.first / 40)
             knots, pieces = zip(*table.pieces(edges, check=not variant), strict=True)
             return Spline(image.start + np.r_[knots, edges[-1]], pieces, span.basis)
         except _Widened:
@@ -113,6 +120,12 @@ class _Table:
             if check:
                 self._check_singularities(source, last)
             yield from self._interpolate(source, first, last)
+
+    def check_before(self, t: float, earliest: float) -> None:
+        """Far singularities show only at early times, which slow modes would not need sampled."""
+        while t > earliest:
+            self._check_singularities(self._invert(self.span, self.poles, t, t), t)
+            t /= 6
 
     def _invert(self, transform: Resolvent, poles: Array, first: float, last: float) -> Inverse:
         window = replace(self.request, first=first, last=last)
