@@ -35,6 +35,11 @@ def timed(call: Callable[[], Any], budget: float = 1.5) -> tuple[Any, float]:
     return result, min(times)
 
 
+def time_ratio(call: Callable[[], Any], base: Callable[[], Any], pairs: int = 7) -> float:
+    """The median ratio of two calls' times, taken in turns so that a change in the load hits both."""
+    return float(np.median([timed(call, 1e-9)[1] / timed(base, 1e-9)[1] for _ in range(pairs)]))
+
+
 def curve(
     method: str, run: Callable[[Any], NDArray], knobs: Iterable[Any], reference: NDArray
 ) -> list[Point]:
