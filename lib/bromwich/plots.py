@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from bromwich.arrays import Array
 from bromwich.errors import InputError
-from bromwich.inputs import as_array, as_positive
 from bromwich.paper import Arc, Contour, InnerEllipse, ResolventGrid, Rule
+from bromwich.problem.inputs import as_array, as_positive
 
 __all__ = ["contour", "convergence", "pseudospectra"]
 

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from bromwich.arrays import Array
 from bromwich.engine.control import Answer, Control
-from bromwich.engine.goal import Goal, as_goal
-from bromwich.inputs import as_times
-from bromwich.parallel import numerics
+from bromwich.linalg.parallel import numerics
+from bromwich.method.truncation import Arc
+from bromwich.problem.goal import Goal, as_goal
+from bromwich.problem.inputs import as_times
 from bromwich.stats import Stats, Tally
-from bromwich.truncation import Arc
 
 
 class Solution:

@@ -10,12 +10,12 @@ from scipy.sparse.linalg import LinearOperator
 
 from bromwich.arrays import Matrix
 from bromwich.engine.control import Control
-from bromwich.engine.goal import as_goal, as_limits
-from bromwich.inputs import as_times
-from bromwich.operators import as_operator
-from bromwich.parallel import check_executor, numerics
+from bromwich.linalg.parallel import check_executor, numerics
+from bromwich.problem.goal import as_goal, as_limits
+from bromwich.problem.inputs import as_times
+from bromwich.problem.operators import as_operator
+from bromwich.problem.system import make_system
 from bromwich.solution import Solution
-from bromwich.system import make_system
 
 
 def solve(

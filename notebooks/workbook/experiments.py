@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from bromwich import paper
+from bromwich.linalg.parallel import numerics
 from bromwich.models import Problem
-from bromwich.parallel import numerics
-from bromwich.system import System
+from bromwich.problem.system import System
 from workbook.cache import cached
 from workbook.reference import Reference, reference
 

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from bromwich import Solution, paper, plots
 from bromwich.arrays import Matrix
-from bromwich.engine.arnoldi import POLYNOMIAL, Arnoldi
-from bromwich.engine.fill import estimate_fill, graph, nested_dissection
-from bromwich.factor import Factor
+from bromwich.linalg.arnoldi import POLYNOMIAL, Arnoldi
+from bromwich.linalg.factor import Factor
+from bromwich.linalg.fill import estimate_fill, graph, nested_dissection
 from workbook.figures import COLOURS
 
 LARGEST_WHOLE = 300  # unknowns; a larger system is projected

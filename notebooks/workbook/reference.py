@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
+from bromwich.linalg.parallel import numerics
 from bromwich.models import Problem
-from bromwich.parallel import numerics
 
 
 @dataclass(frozen=True)

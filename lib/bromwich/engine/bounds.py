@@ -7,10 +7,10 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from bromwich.arrays import Matrix, noise, two_norm
-from bromwich.engine.balance import rescale
 from bromwich.engine.pencil import Pencil, Solver
 from bromwich.errors import InputError
-from bromwich.factor import SingularShift
+from bromwich.linalg.balance import rescale
+from bromwich.linalg.factor import SingularShift
 from bromwich.stats import Tally
 
 FAR = 1e3  # a pole this many radii away sees the whole finite spectrum as one point

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from bromwich.arrays import Array, max_norm
-from bromwich.engine.goal import HUGE, Goal, Limits, overflow
 from bromwich.engine.inversion import Request
 from bromwich.engine.march import Style, march
 from bromwich.engine.planner import Planner
 from bromwich.engine.run import Run
 from bromwich.engine.transforms import tabulate
 from bromwich.errors import AccuracyError, InputError
+from bromwich.problem.goal import HUGE, Goal, Limits, overflow
+from bromwich.problem.system import System
 from bromwich.stats import Tally
-from bromwich.system import System
 
 MARGIN = 8.0  # two runs can by chance differ by much less than either is wrong
 RATIOS = (10.0, 2.0, 2.0)  # of the windows in each round

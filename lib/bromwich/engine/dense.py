@@ -9,10 +9,10 @@ import scipy.sparse as sp
 from bromwich.arrays import EPS, Array, max_norm
 from bromwich.engine.exosystem import make_exosystem
 from bromwich.engine.flow import make_flow
-from bromwich.engine.goal import overflow
 from bromwich.engine.pencil import Pencil, Solver
 from bromwich.engine.triangular import Triangular, schur
 from bromwich.engine.window import Job, Rest, Window
+from bromwich.problem.goal import overflow
 from bromwich.stats import Tally
 
 DECAYED = -60.0  # a mode with Re z t below this cannot show in double precision

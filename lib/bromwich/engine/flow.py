@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bromwich.arrays import EPS, Array, max_norm
-from bromwich.engine.arnoldi import POLYNOMIAL
 from bromwich.engine.inversion import Inverse, Request, invert
 from bromwich.engine.triangular import Triangular
+from bromwich.linalg.arnoldi import POLYNOMIAL
 
 
 @dataclass(frozen=True)

@@ -15,11 +15,11 @@ import numpy as np
 import scipy.linalg as la
 
 from bromwich.arrays import EPS, Array, noise
-from bromwich.engine.arnoldi import POLYNOMIAL, Arnoldi, Profile, preimage
 from bromwich.engine.bounds import FAR, Bounds
 from bromwich.engine.pencil import THREADED, Pencil
-from bromwich.factor import SingularShift
-from bromwich.parallel import Workers
+from bromwich.linalg.arnoldi import POLYNOMIAL, Arnoldi, Profile, preimage
+from bromwich.linalg.factor import SingularShift
+from bromwich.linalg.parallel import Workers
 from bromwich.stats import Tally
 
 LUCK = 1e-3  # about the chance that the random vector has so little of one mode that it is cleared

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bromwich.arrays import EPS, Array, max_norm
-from bromwich.contour import choose_contour
-from bromwich.ellipse import inner_ellipse
 from bromwich.errors import AccuracyError
-from bromwich.quadrature import NestedSum, double_until
-from bromwich.resolvent import Resolvent
-from bromwich.truncation import Arc, cut_for
+from bromwich.method.contour import choose_contour
+from bromwich.method.ellipse import inner_ellipse
+from bromwich.method.quadrature import NestedSum, double_until
+from bromwich.method.resolvent import Resolvent
+from bromwich.method.truncation import Arc, cut_for
 
 
 class TooLong(AccuracyError):

@@ -11,13 +11,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bromwich.arrays import EPS, Array, max_norm, noise
-from bromwich.engine.goal import HUGE, Goal, overflow
 from bromwich.engine.planner import Planner
 from bromwich.engine.run import Leg, Run
 from bromwich.engine.window import Job
 from bromwich.errors import AccuracyError
-from bromwich.parallel import watched
-from bromwich.system import System
+from bromwich.linalg.parallel import watched
+from bromwich.problem.goal import HUGE, Goal, overflow
+from bromwich.problem.system import System
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,11 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from bromwich.arrays import EPS, Array, Matrix, all_real
-from bromwich.engine.balance import balance, rescale
-from bromwich.engine.fill import count_fill, estimate_fill, graph, nested_dissection
-from bromwich.engine.goal import Limits
-from bromwich.factor import Factor
-from bromwich.parallel import cores
+from bromwich.linalg.balance import balance, rescale
+from bromwich.linalg.factor import Factor
+from bromwich.linalg.fill import count_fill, estimate_fill, graph, nested_dissection
+from bromwich.linalg.parallel import cores
+from bromwich.problem.goal import Limits
 from bromwich.stats import Tally
 
 THREADED = 2000  # below this many unknowns, threads would only wait for the interpreter

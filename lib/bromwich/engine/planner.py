@@ -11,20 +11,20 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from bromwich.engine.arnoldi import POLYNOMIAL
 from bromwich.engine.bounds import spectral_bounds
 from bromwich.engine.cost import basis_work, capacity, polynomial_plan
 from bromwich.engine.dense import dense_pole, solve_dense
-from bromwich.engine.goal import Limits
 from bromwich.engine.guard import Survey, ladder, survey
 from bromwich.engine.inversion import TooLong
 from bromwich.engine.pencil import THREADED, Pencil
 from bromwich.engine.projection import project
 from bromwich.engine.window import Job, Window
-from bromwich.factor import SingularShift
-from bromwich.parallel import Workers, cores, numerics
+from bromwich.linalg.arnoldi import POLYNOMIAL
+from bromwich.linalg.factor import SingularShift
+from bromwich.linalg.parallel import Workers, cores, numerics
+from bromwich.problem.goal import Limits
+from bromwich.problem.system import System
 from bromwich.stats import Tally
-from bromwich.system import System
 
 SMALL = 60  # up to this size, the Schur form is cheaper than a Krylov basis and its guard
 MODEST = 1200  # up to this size, the Schur form takes seconds, and takes over where a basis fails

@@ -8,16 +8,16 @@ from functools import partial
 import numpy as np
 
 from bromwich.arrays import EPS, Array, max_norm, noise
-from bromwich.engine.arnoldi import POLYNOMIAL, Arnoldi, Profile, preimage
 from bromwich.engine.cost import basis_work, capacity
 from bromwich.engine.estimate import Projected, Suspects
 from bromwich.engine.exosystem import make_exosystem
 from bromwich.engine.flow import Flow, make_flow
-from bromwich.engine.goal import overflow
 from bromwich.engine.inversion import TooLong
 from bromwich.engine.pencil import Pencil, Solver
 from bromwich.engine.triangular import Triangular, schur
 from bromwich.engine.window import Job, Rest, Window
+from bromwich.linalg.arnoldi import POLYNOMIAL, Arnoldi, Profile, preimage
+from bromwich.problem.goal import overflow
 from bromwich.stats import Tally
 
 MAX_POLES = 4

@@ -8,7 +8,7 @@ import numpy as np
 
 from bromwich.arrays import Array
 from bromwich.engine.window import Window
-from bromwich.truncation import Arc
+from bromwich.method.truncation import Arc
 
 
 @dataclass(frozen=True)

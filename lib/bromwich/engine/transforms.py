@@ -17,11 +17,11 @@ from scipy.special import factorial
 
 from bromwich.arrays import EPS, Array, max_norm
 from bromwich.engine.bounds import Bounds
-from bromwich.engine.goal import Limits
 from bromwich.engine.inversion import Inverse, Request, TooLong, invert
 from bromwich.errors import AccuracyError, InputError
-from bromwich.forcing import Image, Spline
-from bromwich.resolvent import Resolvent
+from bromwich.method.resolvent import Resolvent
+from bromwich.problem.forcing import Image, Spline
+from bromwich.problem.goal import Limits
 
 DEGREE = 15
 MOMENTS = 4

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg as la
 
 from bromwich.arrays import EPS, Array
-from bromwich.engine.arnoldi import POLYNOMIAL, image, preimage
+from bromwich.linalg.arnoldi import POLYNOMIAL, image, preimage
 
 BLOCK = 48  # rows that are eliminated one by one before a matrix product updates the rest
 

@@ -10,9 +10,9 @@ import numpy as np
 from bromwich.arrays import Array, two_norm
 from bromwich.engine.bounds import Bounds
 from bromwich.engine.flow import Flow
-from bromwich.engine.goal import Goal
 from bromwich.engine.guard import Survey
 from bromwich.engine.inversion import Request
+from bromwich.problem.goal import Goal
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from bromwich.models._differences import Axis
 from bromwich.models.problem import Problem
-from bromwich.sources import Exponential
+from bromwich.problem.sources import Exponential
 
 
 class Grid:

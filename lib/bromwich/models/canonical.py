@@ -8,7 +8,7 @@ import numpy as np
 
 from bromwich.models import _checks
 from bromwich.models.problem import Problem
-from bromwich.sources import Exponential
+from bromwich.problem.sources import Exponential
 
 
 @dataclass(frozen=True, kw_only=True)

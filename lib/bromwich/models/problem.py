@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 
 from bromwich.errors import InputError
 from bromwich.models import _checks
-from bromwich.sources import Exponential
+from bromwich.problem.sources import Exponential
 
 
 @dataclass(frozen=True, eq=False, repr=False)

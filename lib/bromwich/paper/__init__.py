@@ -15,8 +15,11 @@ Examples
 [1.162721 0.135335]
 """
 
-from bromwich.contour import Contour, choose_contour, node_bound
-from bromwich.ellipse import InnerEllipse, inner_ellipse
+from bromwich.method.contour import Contour, choose_contour, node_bound
+from bromwich.method.ellipse import InnerEllipse, inner_ellipse
+from bromwich.method.quadrature import Rule, integrate, trapezoid
+from bromwich.method.resolvent import DirectResolvent
+from bromwich.method.truncation import Arc, truncate
 from bromwich.paper._bounds import error_bounds, side_term
 from bromwich.paper._critical import critical_curve, level_curve, source_singularities, strip_eigenvalues
 from bromwich.paper._invert import invert
@@ -24,10 +27,7 @@ from bromwich.paper._pseudospectra import ResolventGrid, resolvent_grid, resolve
 from bromwich.paper._rivals import hyperbola, parabola
 from bromwich.paper._stability import feasibility, stability_constant
 from bromwich.paper._windows import time_window
-from bromwich.quadrature import Rule, integrate, trapezoid
-from bromwich.resolvent import DirectResolvent
-from bromwich.system import make_system
-from bromwich.truncation import Arc, truncate
+from bromwich.problem.system import make_system
 
 __all__ = [
     "Arc",

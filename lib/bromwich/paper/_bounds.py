@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from bromwich.arrays import Array
 from bromwich.errors import InputError
-from bromwich.inputs import as_array, as_count, as_positive, expect
-from bromwich.parallel import numerics
-from bromwich.resolvent import DirectResolvent
-from bromwich.system import System
-from bromwich.truncation import Arc
+from bromwich.linalg.parallel import numerics
+from bromwich.method.resolvent import DirectResolvent
+from bromwich.method.truncation import Arc
+from bromwich.problem.inputs import as_array, as_count, as_positive, expect
+from bromwich.problem.system import System
 
 
 @dataclass(frozen=True, eq=False)

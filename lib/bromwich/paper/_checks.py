@@ -6,7 +6,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from bromwich.arrays import Matrix
 from bromwich.errors import InputError
-from bromwich.inputs import as_matrix, as_number
+from bromwich.problem.inputs import as_matrix, as_number
 
 
 def as_entries(A: Any) -> Matrix:

@@ -8,19 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bromwich.arrays import EPS, Array, Matrix, two_norm
-from bromwich.contour import choose_contour, node_bound
-from bromwich.ellipse import inner_ellipse
 from bromwich.errors import AccuracyError, InputError
-from bromwich.factor import Factor
-from bromwich.inputs import as_array, as_positive
+from bromwich.linalg.factor import Factor
+from bromwich.linalg.parallel import Workers, numerics
+from bromwich.method.contour import choose_contour, node_bound
+from bromwich.method.ellipse import inner_ellipse
+from bromwich.method.quadrature import Rule, integrate, trapezoid
+from bromwich.method.resolvent import DirectResolvent
+from bromwich.method.truncation import Arc, truncate
 from bromwich.paper._checks import as_strip
 from bromwich.paper._critical import BoxTooLow, critical_curve, source_singularities, strip_eigenvalues
 from bromwich.paper._pseudospectra import resolvent_grid
-from bromwich.parallel import Workers, numerics
-from bromwich.quadrature import Rule, integrate, trapezoid
-from bromwich.resolvent import DirectResolvent
-from bromwich.system import System, make_system
-from bromwich.truncation import Arc, truncate
+from bromwich.problem.inputs import as_array, as_positive
+from bromwich.problem.system import System, make_system
 
 MOST_INTERVALS = 20_000
 DOUBLINGS = 4

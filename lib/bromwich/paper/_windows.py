@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bromwich.contour import choose_contour
-from bromwich.ellipse import InnerEllipse
 from bromwich.errors import InputError
-from bromwich.inputs import as_number, as_positive, expect
-from bromwich.resolvent import Resolvent
-from bromwich.truncation import Arc, cut_for, truncate
+from bromwich.method.contour import choose_contour
+from bromwich.method.ellipse import InnerEllipse
+from bromwich.method.resolvent import Resolvent
+from bromwich.method.truncation import Arc, cut_for, truncate
+from bromwich.problem.inputs import as_number, as_positive, expect
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from bromwich.arrays import Array, max_norm
 from bromwich.errors import AccuracyError
-from bromwich.inputs import as_count, as_times, expect
-from bromwich.resolvent import Resolvent
-from bromwich.truncation import Arc
+from bromwich.method.resolvent import Resolvent
+from bromwich.method.truncation import Arc
+from bromwich.problem.inputs import as_count, as_times, expect
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from bromwich.arrays import Array
 from bromwich.errors import InputError
-from bromwich.inputs import as_vector
+from bromwich.problem.inputs import as_vector
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bromwich.arrays import Array
 from bromwich.errors import InputError
-from bromwich.inputs import as_array, as_count, as_number, as_positive
+from bromwich.problem.inputs import as_array, as_count, as_number, as_positive
 
 
 @dataclass(frozen=True)

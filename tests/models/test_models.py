@@ -169,7 +169,7 @@ def test_a_bad_mesh_is_refused_by_name(model, name, value):
 
 def test_the_manual_runs():
     blocks = re.findall(
-        r"```python\n(.*?)```", (Path(__file__).parents[1] / "docs/models.md").read_text(), re.S
+        r"```python\n(.*?)```", (Path(__file__).parents[2] / "docs/models.md").read_text(), re.S
     )
     scope = {"__name__": __name__}
     for block in blocks[0], blocks[-1]:  # the one between only calls `price`, and takes seconds

@@ -8,7 +8,7 @@ import numpy as np
 
 from bromwich.arrays import Array
 from bromwich.errors import AccuracyError, InputError
-from bromwich.inputs import as_number, as_positive
+from bromwich.problem.inputs import as_number, as_positive
 
 HUGE = 1e290  # above it, the sums that follow would overflow
 

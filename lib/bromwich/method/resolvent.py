@@ -10,10 +10,10 @@ from scipy.sparse.linalg import LinearOperator
 
 from bromwich.arrays import Array, Matrix
 from bromwich.errors import InputError
-from bromwich.factor import Factor
-from bromwich.inputs import as_array, expect
-from bromwich.parallel import Workers
-from bromwich.system import System
+from bromwich.linalg.factor import Factor
+from bromwich.linalg.parallel import Workers
+from bromwich.problem.inputs import as_array, expect
+from bromwich.problem.system import System
 
 Resolvent: TypeAlias = Callable[[Array], Array]
 """Maps an array of nodes to an array with one row u^(z) for each."""

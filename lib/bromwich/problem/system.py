@@ -9,9 +9,9 @@ from scipy.sparse.linalg import LinearOperator
 
 from bromwich.arrays import Array, Matrix, all_real
 from bromwich.errors import InputError
-from bromwich.forcing import Forcing
-from bromwich.inputs import as_matrix, as_vector
-from bromwich.source_inputs import as_forcing
+from bromwich.problem.forcing import Forcing
+from bromwich.problem.inputs import as_matrix, as_vector
+from bromwich.problem.source_inputs import as_forcing
 
 
 @dataclass(frozen=True)

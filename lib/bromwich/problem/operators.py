@@ -7,7 +7,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from bromwich.arrays import Array, Matrix, noise
 from bromwich.errors import InputError
-from bromwich.inputs import as_matrix
+from bromwich.problem.inputs import as_matrix
 
 
 class _Guarded(LinearOperator):

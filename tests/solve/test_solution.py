@@ -7,7 +7,7 @@ import pytest
 from promise import assert_promise, heat, hide, rotation
 
 import bromwich as bw
-from bromwich.factor import Factor
+from bromwich.linalg.factor import Factor
 
 
 @pytest.fixture

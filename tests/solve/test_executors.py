@@ -55,7 +55,7 @@ def test_the_cluster_gets_the_matrix_once_and_does_the_work(client, monkeypatch)
     monkeypatch.setattr(
         client, "scatter", lambda *args, **options: (sent.append(1), scatter(*args, **options))[1]
     )
-    monkeypatch.setattr("bromwich.factor.splu", None)  # in this process only
+    monkeypatch.setattr("bromwich.linalg.factor.splu", None)  # in this process only
     assert bw.solve(A, u0, [0.01, 0.3], executor=client).stats.factorisations > 2
     assert len(sent) == 1
 

@@ -9,10 +9,10 @@ from math import acos, log, pi
 import numpy as np
 
 from bromwich.arrays import two_norm
-from bromwich.contour import Contour
 from bromwich.errors import AccuracyError, InputError
-from bromwich.inputs import as_positive, expect
-from bromwich.resolvent import Resolvent
+from bromwich.method.contour import Contour
+from bromwich.method.resolvent import Resolvent
+from bromwich.problem.inputs import as_positive, expect
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from bromwich.errors import InputError
-from bromwich.forcing import Forcing, Image, Table, Term
-from bromwich.inputs import as_array, as_number, as_vector
-from bromwich.sources import Delayed, Exponential, Sampled, Sinusoid, Transform
+from bromwich.problem.forcing import Forcing, Image, Table, Term
+from bromwich.problem.inputs import as_array, as_number, as_vector
+from bromwich.problem.sources import Delayed, Exponential, Sampled, Sinusoid, Transform
 
 MAX_POWER = 100  # beyond it, factorials times ordinary data leave the range of floating point
 

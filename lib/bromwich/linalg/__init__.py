@@ -1,0 +1,1 @@
+"""Factorisations, orderings, balancing, Arnoldi, accurate residuals and threads."""

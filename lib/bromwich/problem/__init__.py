@@ -1,0 +1,1 @@
+"""The arguments and sources, checked."""
