@@ -1,21 +1,25 @@
 """Solve M u' = A u + b(t) by inverting the Laplace transform on an elliptic contour."""
 
 from bromwich.errors import AccuracyError, BromwichError, InputError
-from bromwich.problem.sources import Delayed, Exponential, Sampled, Sinusoid, Transform
+from bromwich.laplace import inverse_laplace
+from bromwich.problem.sources import Delayed, Exponential, Impulse, Sampled, Sinusoid, Transform
 from bromwich.readers import read_matrix, read_vector
 from bromwich.solution import Solution
-from bromwich.solver import solve
+from bromwich.solver import Propagator, solve
 
 __all__ = [
     "AccuracyError",
     "BromwichError",
     "Delayed",
     "Exponential",
+    "Impulse",
     "InputError",
+    "Propagator",
     "Sampled",
     "Sinusoid",
     "Solution",
     "Transform",
+    "inverse_laplace",
     "read_matrix",
     "read_vector",
     "solve",

@@ -21,3 +21,15 @@ class AccuracyError(BromwichError):
     def __init__(self, message: str, achievable: float = float("inf")) -> None:
         super().__init__(message)
         self.achievable = achievable
+
+
+class OutOfMemory(AccuracyError, MemoryError):
+    """`max_memory`, or the machine's memory, is too little."""
+
+
+class TooLong(AccuracyError):
+    """One contour, basis or series does not reach this far. A shorter time may do, such as `stride`."""
+
+    def __init__(self, message: str, stride: float = float("inf")) -> None:
+        super().__init__(message)
+        self.stride = stride

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from time import perf_counter
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bromwich.arrays import Array
-from bromwich.engine.control import Answer, Control
-from bromwich.linalg.parallel import numerics
-from bromwich.method.truncation import Arc
+from bromwich.arrays import Array, max_norm
+from bromwich.engine.call import Call
 from bromwich.problem.goal import Goal, as_goal
-from bromwich.problem.inputs import as_times
-from bromwich.stats import Stats, Tally
+
+if TYPE_CHECKING:
+    from bromwich.method.truncation import Arc
+
+REFINEMENT = 100  # by which `refine` divides the tolerances if it is given none
 
 
 class Solution:
@@ -24,51 +26,33 @@ class Solution:
     t : float or ndarray
         The times, as they were given.
     u : ndarray
-        Of shape (n,) for one time, and (len(t), n) for several.
+        Of shape (n,) for one time, and (len(t), n) for several. A block of k starts adds a last axis of
+        length k. With `output`, its rows take the place of the n unknowns.
     error_estimate : float or ndarray
-        The absolute error in the max norm, for each time.
+        The absolute error of `u` in the max norm, for each time. For a block, the largest of its starts.
     rtol, atol : float
     stats : Stats
         The route taken and its cost.
-    contours : tuple of bromwich.paper.Arc
-        The truncated contour of each window, which `bromwich.plots.contour` draws.
     """
 
-    def __init__(
-        self, control: Control, t: Array, goal: Goal, started: float, earlier: Answer | None = None
-    ) -> None:
-        tally = Tally()
-        self._control, self._goal = control, goal
-        self._answer, self.u, errors = self._at(t, tally, earlier)
-        self.t: float | Array = t if t.ndim else float(t)
-        self.error_estimate: float | Array = errors if t.ndim else float(errors)
-        self.rtol, self.atol = goal.rtol, goal.atol
-        run, counts = self._answer.runs[-1], tally.counts
-        self.contours: tuple[Arc, ...] = tuple(run.arcs)
-        self.stats = Stats(
-            route=" + ".join(sorted(run.routes)) or "none",
-            guard=control.guard() if run.routes - {"dense"} else "none",
-            factorisations=int(counts["factorisations"]),
-            solves=int(counts["solves"]),
-            products=int(counts["products"]),
-            nodes=run.nodes,
-            steps=run.steps,
-            residues=run.residues,
-            seconds={**tally.seconds, "total": perf_counter() - started},
-        )
+    def __init__(self, call: Call, t: ArrayLike, goal: Goal, started: float | None = None) -> None:
+        self._call, self._goal, self.rtol, self.atol = call, goal, goal.rtol, goal.atol
+        result = call.at(t, goal, started)
+        self.u, self.stats, self._arcs, self._errors = result.u, result.stats, result.arcs, result.errors
+        self.t: float | Array = result.t if result.t.ndim else float(result.t)
+        worst = result.errors.max(axis=-1)
+        self.error_estimate: float | Array = worst if result.t.ndim else float(worst)
 
-    def _at(self, t: Array, tally: Tally, earlier: Answer | None) -> tuple[Answer, Array, Array]:
-        times, order = np.unique(t, return_inverse=True)
-        with numerics():
-            answer = self._control.answer(times, self._goal, tally, earlier)
-        order = order.reshape(t.shape)
-        return answer, answer.runs[-1].values.take(order, axis=0), answer.errors[order]
+    @cached_property
+    def contours(self) -> tuple[Arc, ...]:
+        """The truncated contour of each window, which `bromwich.plots.contour` draws.
+
+        If ``stats.nodes`` is zero the route summed none, and this is one that would serve the last time.
+        """
+        return self._arcs or self._call.contours(float(np.max(self.t, initial=0)), self._goal)
 
     def __call__(self, t: ArrayLike) -> Array:
-        """u at other times, to the same tolerance.
-
-        Between the times solved for, this needs no new factorisation. Elsewhere it solves again, reusing
-        what it can.
+        """u at other times, to the same tolerance. It solves again, with the set-up that is already made.
 
         Examples
         --------
@@ -77,22 +61,27 @@ class Solution:
         >>> print(decay(1.0).round(6))
         [0.367879]
         """
-        return self._at(as_times(t, "t"), Tally(), self._answer)[1]
+        return self._call.at(t, self._goal).u
 
     def refine(self, *, rtol: float | None = None, atol: float | None = None) -> Solution:
-        """A new Solution at the same times that reuses the factorisations and the guard's survey.
+        """A new Solution at the same times that reuses the factorisations and the probes.
 
         A tolerance that is left out counts as zero, so ``refine(rtol=1e-11)`` is that tight whatever
         `atol` was. With neither, both are divided by 100.
         """
         if rtol is None and atol is None:
-            rtol, atol = self.rtol / 100, self.atol / 100
-        goal = as_goal(0.0 if rtol is None else rtol, 0.0 if atol is None else atol)
-        return Solution(self._control, np.array(self.t), goal, perf_counter(), self._answer)
+            rtol, atol = self.rtol / REFINEMENT, self.atol / REFINEMENT
+        goal = as_goal(0.0 if rtol is None else rtol, 0.0 if atol is None else atol, self._goal.relative_to)
+        return Solution(self._call, self.t, goal)
 
     def __repr__(self) -> str:
-        times, stats = np.atleast_1d(self.t), self.stats
+        times = np.atleast_1d(self.t)
         when = f"t={times[0]:g}" if len(times) == 1 else f"{len(times)} times"
         when += f" in [{times.min():g}, {times.max():g}]" if len(times) > 1 else ""
-        error = np.max(self.error_estimate, initial=0)
-        return f"<Solution: n={self.u.shape[-1]}, {when}, error about {error:.0e}, route {stats.route}>"
+        n, error = self._call.problem.starts.shape[1], np.max(self.error_estimate, initial=0)
+        text = f"<Solution: n={n}, {when}, error about {error:.0e}, route {self.stats.route}"
+        sizes = max_norm(np.swapaxes(self.u, -1, -2) if self._call.block else self.u[..., None, :])
+        if (sunk := np.atleast_1d((sizes < self._errors).any(axis=-1))).any():
+            remedy = 'relative_to="present"' if self._goal.relative_to == "peak" else "a smaller atol"
+            text += f"; at t={times[sunk].min():g} u is below its error estimate: for its digits, use {remedy}"
+        return text + ">"

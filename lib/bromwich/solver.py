@@ -1,21 +1,93 @@
-"""The one call."""
+"""The front door: `solve`, and the `Propagator` that it uses."""
 
 from __future__ import annotations
 
 from time import perf_counter
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from bromwich.arrays import Matrix
-from bromwich.engine.control import Control
+from bromwich.arrays import Array, Matrix
+from bromwich.engine.answer import Problem
+from bromwich.engine.call import Call, Setup
+from bromwich.errors import InputError
 from bromwich.linalg.parallel import check_executor, numerics
-from bromwich.problem.goal import as_goal, as_limits
-from bromwich.problem.inputs import as_times
+from bromwich.problem.goal import Limits, as_goal, as_limits
+from bromwich.problem.inputs import as_array, as_number, as_output, is_vector, shape_of
 from bromwich.problem.operators import as_operator
-from bromwich.problem.system import make_system
+from bromwich.problem.source_inputs import as_forcing
+from bromwich.problem.system import as_pencil
 from bromwich.solution import Solution
+
+LARGEST_START = 1e250  # sums of larger numbers may overflow
+START_BYTES = 64  # for each entry of a block of starts: a copy, and the terms of a series
+
+
+class Propagator:
+    """Solves ``mass @ u' = A @ u + b(t)`` for many starts and sources, with one set-up.
+
+    Bounds, orderings, factorisations and probes are made when they are first needed, and kept within
+    `max_memory`. Each call keeps the promise for its own start. Threads may share a Propagator.
+
+    The parameters are those of `solve`.
+
+    Examples
+    --------
+    >>> import bromwich as bw
+    >>> flow, u = bw.Propagator([[-1.0]]), [1.0]
+    >>> for _ in range(3):
+    ...     u = 2 * flow.solve(u, 0.5).u
+    >>> print(u.round(6))
+    [1.785041]
+    """
+
+    def __init__(
+        self,
+        A: Matrix,
+        *,
+        mass: Matrix | None = None,
+        rtol: float = 1e-8,
+        atol: float = 0.0,
+        relative_to: str = "peak",
+        order: float = 1,
+        executor: Any = None,
+        progress: bool = False,
+        max_work: float = 1e11,
+        max_memory: float = 8 * 2**30,
+    ) -> None:
+        self._goal, limits = as_goal(rtol, atol, relative_to), as_limits(max_work, max_memory)
+        self._order = as_number(order, "order")
+        if not 0 < self._order <= 1:
+            raise InputError(f"order is {self._order:g}. Give a number above 0 and at most 1.")
+        if isinstance(A, LinearOperator):
+            with numerics():
+                A = as_operator(A)
+        A, mass = as_pencil(A, mass)
+        if self._order < 1 and isinstance(A, LinearOperator):
+            raise InputError("order below 1 needs a factorisation, which a LinearOperator does not allow. Give a sparse A.")
+        self._setup = Setup(A, mass, limits, check_executor(executor), progress)
+
+    def solve(self, u0: ArrayLike, t: ArrayLike, *, source: Any = None, output: Matrix | None = None) -> Solution:
+        """The solution from this start. The parameters are those of `solve`, and `stats` counts this call alone."""
+        started, n, limits = perf_counter(), self._setup.A.shape[0], self._setup.limits
+        starts, block = _as_starts(u0, n, limits)
+        problem = Problem(starts, as_forcing(source, n, limits), None if output is None else as_output(output, n), self._order)
+        return Solution(Call(self._setup, problem, block), t, self._goal, started)
+
+
+def _as_starts(u0: ArrayLike, n: int, limits: Limits) -> tuple[Array, bool]:
+    """A row for each start, and whether they came as a block."""
+    block = not is_vector(shape := shape_of(u0, "u0"), n)
+    if block and (len(shape) != 2 or shape[0] != n or not shape[1]):
+        raise InputError(f"u0 has shape {shape}, but A is {n} x {n}. Give a vector of length {n}, or a column for each start.")
+    if block:
+        limits.check_memory(START_BYTES * n * shape[1], f"u0, as a block of {shape[1]} starts,", "give fewer at once")
+    starts = np.ascontiguousarray(as_array(u0, "u0").reshape(n, -1).T)
+    if (size := np.abs(starts).max()) > LARGEST_START:
+        raise InputError(f"u0 has size {size:.0e}, at which sums overflow. Change its unit.")
+    return starts, block
 
 
 def solve(
@@ -25,8 +97,11 @@ def solve(
     *,
     source: Any = None,
     mass: Matrix | None = None,
+    output: Matrix | None = None,
     rtol: float = 1e-8,
     atol: float = 0.0,
+    relative_to: str = "peak",
+    order: float = 1,
     executor: Any = None,
     progress: bool = False,
     max_work: float = 1e11,
@@ -40,22 +115,29 @@ def solve(
     Parameters
     ----------
     A : array_like, sparse matrix or LinearOperator, shape (n, n)
-    u0 : array_like, shape (n,)
+    u0 : array_like, shape (n,) or (n, k)
+        A start, or k of them. Each keeps the promise by its own peak.
     t : float or array_like
         Times from zero on, in any order.
     source : optional
-        b(t): a constant vector, `Exponential`, `Sinusoid`, `Delayed`, `Sampled`, `Transform`, or a list
-        of these, which are added.
+        b(t): a constant vector, `Exponential`, `Sinusoid`, `Impulse`, `Delayed`, `Sampled`, `Transform`,
+        or a list of these, which are added.
     mass : array_like or sparse matrix, shape (n, n), optional
-        It may be singular if the index is 1. Only ``mass @ u0`` then counts: the algebraic unknowns
-        jump to consistent values just after t = 0.
+        It may be singular, up to index 2. Only ``mass @ u0`` then counts: the unknowns jump to
+        consistent values just after t = 0.
+    output : array_like or sparse matrix, shape (r, n), optional
+        C, to get ``C @ u`` in place of u. Each output is within its row's absolute sum times the promise.
     rtol, atol : float
+    relative_to : {"peak", "present", "entry"}
+        What `rtol` multiplies: the peak, the largest entry at that time, or each entry's own size.
+    order : float
+        Below 1, the time derivative is Caputo's of this order.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Where independent work runs. By default, on a thread for each core.
     progress : bool
         Show a tqdm bar along the time axis.
     max_work : float
-        The limit on work that grows with t, in operations. A core does about 1e9 a second.
+        The limit on the work of a route, in operations. A core does about 1e9 a second.
     max_memory : float
         The limit, in bytes, on the factorisations, on the bases and on the result.
 
@@ -78,9 +160,8 @@ def solve(
     [[ 0.540302 -0.841471]
      [ 0.487188  0.873297]]
     """
-    started = perf_counter()
-    with numerics():
-        A = as_operator(A) if isinstance(A, LinearOperator) else A
-        system = make_system(A, u0, source=source, mass=mass)
-    control = Control(system, as_limits(max_work, max_memory), check_executor(executor), progress)
-    return Solution(control, as_times(t, "t"), as_goal(rtol, atol), started)
+    flow = Propagator(
+        A, mass=mass, rtol=rtol, atol=atol, relative_to=relative_to, order=order,
+        executor=executor, progress=progress, max_work=max_work, max_memory=max_memory,
+    )  # fmt: skip
+    return flow.solve(u0, t, source=source, output=output)

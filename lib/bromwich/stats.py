@@ -16,16 +16,19 @@ class Stats:
     Attributes
     ----------
     route : str
-        What served the nodes: "dense", "shift-invert" or "polynomial", joined by " + " if
-        there were several, or "none" if nothing had to be solved.
+        "series", "dense", "shift-invert" or "nodes", joined by " + " if there were several, or "none" if
+        nothing had to be solved.
     guard : str
-        How far modes were ruled out: "bounds" or "probes", or "none" if every eigenvalue was computed.
+        How modes that the route did not see were ruled out: "bounds" or "probes", or "none" if the route
+        works in the whole space.
+    proved : bool
+        Whether a theorem bounds the error of approximation. Rounding is estimated either way.
     factorisations, solves, products : int
-        LU factorisations, solves with them, and products with A. The guard's are included.
+        LU factorisations, solves with them, and products with A. The probes' are included.
     nodes : int
-        Quadrature nodes in the contours of the answer.
+        Quadrature nodes in the contours that were summed for the answer.
     steps : int
-        Pieces that the time axis was cut into, at breaks of the source or because it was too long.
+        Legs that the time axis was cut into.
     residues : int
         The most modes that one contour left outside and added as residues.
     seconds : dict
@@ -41,6 +44,7 @@ class Stats:
     steps: int
     residues: int
     seconds: dict[str, float]
+    proved: bool = False
 
 
 class Tally:
@@ -49,6 +53,10 @@ class Tally:
     def __init__(self) -> None:
         self.counts: dict[str, float] = defaultdict(float)
         self.seconds: dict[str, float] = defaultdict(float)
+
+    def count(self, **amounts: float) -> None:
+        for key, value in amounts.items():
+            self.counts[key] += value
 
     def add(self, other: Tally) -> None:
         for mine, theirs in ((self.counts, other.counts), (self.seconds, other.seconds)):

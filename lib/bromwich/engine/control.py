@@ -1,152 +1,168 @@
-"""Keep the promise: run until the estimate is within the tolerance and confirmed, or raise."""
+"""Keep the promise relative to the peak: try the routes by their cost, and tighten the aim until it is met."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from bromwich.arrays import Array, max_norm
-from bromwich.engine.inversion import Request
-from bromwich.engine.march import Style, march
-from bromwich.engine.planner import Planner
-from bromwich.engine.run import Run
-from bromwich.engine.transforms import tabulate
-from bromwich.errors import AccuracyError, InputError
-from bromwich.problem.goal import HUGE, Goal, Limits, overflow
-from bromwich.problem.system import System
+from bromwich.arrays import EPS, Array, max_norm, noise
+from bromwich.enclosure.knowledge import Knowledge
+from bromwich.engine.growth import Growth
+from bromwich.engine.march import Run, march
+from bromwich.errors import AccuracyError, OutOfMemory, TooLong
+from bromwich.problem.goal import Goal
+from bromwich.problem.signals import Drive
+from bromwich.routes.dense import Dense
+from bromwich.routes.leg import Leg, Route, Unsuited
+from bromwich.routes.reduced.route import Reduced
+from bromwich.routes.series.route import LEG_WORK, Series
 from bromwich.stats import Tally
 
-MARGIN = 8.0  # two runs can by chance differ by much less than either is wrong
-RATIOS = (10.0, 2.0, 2.0)  # of the windows in each round
+AIM = 0.4  # of the tolerance, for approximation and for rounding each
+ATTEMPTS = 3
+FORESEEN = 1e3  # growth up to this factor tightens the first aim; beyond it, u probably grows as well
+ROUGH = 1e-3  # the tolerance of runs that only look for sizes: the peak, or the growth of a random start
+GROWTH_TIMES = np.array([1 / 10, 1 / 5, 1 / 3, 1 / 2, 2 / 3, 5 / 6, 1])  # one contour's window
+SCOUTED = np.r_[np.geomspace(1e-8, 0.1, 15), np.linspace(0.13, 0.97, 9)]  # fractions of the time that remains
+SCOUTED_KNOTS = 24
+GAMBLE = 0.3  # of the next route's cost, which may be spent on a cheaper one that may fail
 
 
 @dataclass(frozen=True)
-class Answer:
-    """The last of `runs` has the values; the others confirm it. `peaks` bound the peak from below."""
-
-    runs: list[Run]
-    errors: Array
-    doubt: Array  # the part of the errors that comes from comparing runs
-    peaks: Array
-
-    def excess(self, goal: Goal) -> Array:
-        return np.where(self.errors == 0, 0, self.errors / goal.allowed(self.peaks))
-
-
 class Control:
-    """Solves one system, at whatever times and tolerances are asked, reusing its earlier work."""
+    """One call's means."""
 
-    def __init__(self, system: System, limits: Limits, executor: Any, progress: bool) -> None:
-        self.system, self.limits, self.executor, self.progress = system, limits, executor, progress
-        self.planner: Planner | None = None
+    known: Knowledge
+    tally: Tally
+    progress: bool
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"executor": None, "planner": None}
+    def best(self, whole: Leg, goal: Goal) -> Run:
+        """The first run that meets the goal, or else the one that came nearest."""
+        sizes, limit = self.known.pencil.sizes(whole.states), self.known.pencil.limits.work
+        whole = replace(whole, rtol=AIM * goal.rtol, floors=AIM * goal.allowed(sizes))
+        best, needed, short, finished = None, np.inf, None, set()
+        for route, budget in self._routes(whole):
+            if route.name in finished:
+                continue
+            try:
+                run = self._along(route, replace(whole, budget=budget), goal)
+            except Unsuited as unsuited:
+                needed = min(needed, unsuited.work) if unsuited.work > limit else needed
+                continue
+            except OutOfMemory as error:
+                short = short or error.with_traceback(None)
+                continue
+            if excess(run, goal) <= 1:
+                return run
+            finished.add(route.name)
+            best = run if best is None or excess(run, goal) < excess(best, goal) else best
+        if best is not None:
+            return best
+        raise short or _too_dear(needed, limit)
 
-    def guard(self) -> str:
-        """How modes outside the bases were ruled out."""
-        return "probes" if self.planner is not None and self.planner.probed else "bounds"
+    def _routes(self, whole: Leg) -> Iterator[tuple[Route, float]]:
+        """Each route with its budget. The dearer forecasts are made only if they can matter."""
+        known, pencil, limit = self.known, self.known.pencil, self.known.pencil.limits.work
+        if whole.order < 1:
+            yield Reduced(known, whole, self.tally), limit
+            return
+        routes: list[Route] = [] if pencil.operator else [Dense(known, whole)]
+        if routes and routes[0].work <= 2 * LEG_WORK:
+            yield routes.pop(), limit
+        if pencil.weights is not None:
+            routes.append(Series(known, whole, self.tally))
+        routes.sort(key=lambda route: route.work)
+        if routes and routes[0].work <= Reduced.least_work(pencil, whole):
+            yield routes.pop(0), limit
+        if not pencil.operator:
+            reduced, rival = Reduced(known, whole, self.tally), min([route.work for route in routes] + [np.inf])
+            if reduced.work < rival * (1 if reduced.benign else GAMBLE / 2) and rival <= limit:
+                yield reduced, rival * (1 if reduced.benign else GAMBLE)
+            routes.insert(len(routes) if rival <= limit else 0, reduced)
+        yield from ((route, limit) for route in routes)
 
-    def answer(self, times: Array, goal: Goal, tally: Tally, earlier: Answer | None = None) -> Answer:
-        """The solution at sorted distinct `times`, from an `earlier` answer's windows if they suffice."""
-        system = self.system
-        goal = replace(goal, peak=float(max_norm(system.u0)))
-        if goal.peak > 1e250:
-            raise InputError(f"u0 has size {goal.peak:.0e}, at which sums overflow. Change its unit.")
-        size = (8 if system.real else 16) * len(times) * system.n
-        self.limits.check_memory(
-            2 * size, f"The solution at {len(times)} times", "ask for fewer times at once"
-        )
-        if earlier is not None:
-            answer = self._judge([run.at(times) for run in earlier.runs])
-            if not any(run.waiting.any() for run in answer.runs) and (answer.excess(goal) <= 1).all():
-                return answer
-        try:
-            return self._search(times, goal, tally)
-        finally:
-            if self.planner is not None:
-                self.planner.count_surveys()
-
-    def _search(self, times: Array, goal: Goal, tally: Tally) -> Answer:
-        """Each further round aims lower, with narrower windows and a better bound on the peak."""
-        aim, sizes, best = goal, list[tuple[float, float]](), None
-        for attempt, ratio in enumerate(RATIOS):
-            runs: list[Run] = []
-            while True:
-                runs.append(
-                    self._run(times, aim, Style(3 * attempt + len(runs), ratio, self.progress), tally)
-                )
-                runs[-1].sizes += sizes
-                answer = self._judge(runs)
-                excess = answer.excess(goal).max(initial=0)
-                clear = (30 * answer.doubt <= goal.allowed(answer.peaks)).all()
-                if len(runs) == 3 or clear or (len(runs) == 2 and excess > 1):
-                    break
-            if excess <= 1:
-                return answer
-            stuck = best is not None and excess > best.excess(goal).max() / 3
-            best = answer if best is None or excess < best.excess(goal).max() else best
-            assert self.planner is not None
-            if stuck and not self.planner.go_dense():
+    def _along(self, route: Route, whole: Leg, goal: Goal) -> Run:
+        if route.certain and route.work > whole.budget:
+            raise Unsuited(route.work)
+        route.prepare(self.tally)
+        growth, pencil = self._growth(route, whole), self.known.pencil
+        aim, scouted, best = 1 / min(float(growth(whole.end)), FORESEEN), None, None
+        for _ in range(ATTEMPTS):
+            leg = whole if aim == 1 else replace(whole, rtol=aim * whole.rtol, floors=aim * whole.floors)
+            run = march(route, pencil, leg, growth, self.tally, self.progress)
+            run.guard = "none" if route.enclosure is None else "bounds" if route.proved else "probes"
+            if excess(run, goal) > 1 and goal.rtol:
+                scouted = scouted or self._scout(route, whole, run, goal, growth)
+                rows = np.searchsorted(scouted[0], whole.times, side="right")
+                run.peaks = np.maximum(run.peaks, np.vstack([0 * run.peaks[0], scouted[1]])[rows])
+            if (missed := excess(run, goal)) <= 1:
+                if route.enclosure is not None and not whole.drive.waves:
+                    self.known.spent += route.work
+                return run
+            stuck = route.enclosure is None or (best is not None and missed > excess(best, goal) / 2)
+            best = run if best is None or missed < excess(best, goal) else best
+            if stuck:
                 break
-            aim = aim.share(float(np.clip(0.1 / excess, 1e-6, 0.03)))
-            if goal.rtol and not attempt:
-                sizes = self._scout(times, goal, tally)
+            aim *= max(AIM / missed, EPS)
         assert best is not None
-        raise _out_of_reach(times, best, goal)
+        return best
 
-    def _scout(self, times: Array, goal: Goal, tally: Tally) -> list[tuple[float, float]]:
-        """Look for the peak between the times asked, where a fast transient may have been."""
-        starts = np.r_[0, self.system.forcing.breaks()[-3:], [i.start for i in self.system.forcing.images]]
-        spans = np.multiply.outer(
-            times[-1] - starts, np.r_[np.geomspace(1e-8, 0.1, 15), np.linspace(0.13, 0.97, 9)]
+    def _growth(self, route: Route, whole: Leg) -> Growth:
+        enclosure, pencil = route.enclosure, self.known.pencil
+        if enclosure is None or enclosure.proved or (enclosure.bounded and whole.order == 1):
+            return Growth(0.0 if enclosure is None else enclosure.rate, whole.order)
+
+        def measure() -> Growth:
+            start = noise(pencil.n, 2)[None].astype(np.result_type(pencil.A.dtype, whole.states))
+            times = GROWTH_TIMES * horizon
+            leg = Leg(start, Drive(start[:0]), times, ROUGH, ROUGH * max_norm(start), None, whole.order, (), whole.budget)
+            try:
+                run = march(route, pencil, leg, Growth(), self.tally)
+            except (TooLong, OutOfMemory):
+                raise
+            except AccuracyError:
+                raise AccuracyError(
+                    f"Before t = {horizon:.6g}, A makes some starts overflow double precision, and with them "
+                    "any rounding error. Ask for a shorter t. If nothing should grow, check the sign of A."
+                ) from None
+            balanced = run.values[:, 0] if pencil.units is None else run.values[:, 0] / pencil.units
+            return Growth.measured(times, max_norm(balanced) / max_norm(start))
+
+        horizon = enclosure.horizon if whole.order == 1 else whole.end
+        return self.known.keep("growth", (horizon, whole.order), measure)
+
+    def _scout(self, route: Route, whole: Leg, run: Run, goal: Goal, growth: Growth) -> tuple[Array, Array]:
+        """Times between those asked, and the peak up to each: a pulse or a transient may have passed there."""
+        knots = np.unique([0, *whole.drive.knots(), *(part.start for part in whole.transformed)])
+        missed = whole.times[(run.errors > goal.allowed(run.peaks)).any(axis=1)]
+        knots, missed = (x[np.linspace(0, len(x) - 1, SCOUTED_KNOTS).astype(int)] for x in (knots[knots < whole.end], missed))
+        origins = np.array([0, knots[knots < missed[0]][-1], knots[-1]])
+        times = np.unique(np.r_[knots, missed, (origins[:, None] + np.outer(whole.end - origins, SCOUTED)).ravel()])
+        rtol = max(ROUGH / float(growth(whole.end)), whole.rtol / FORESEEN)
+        leg = replace(whole, times=times[times > 0], rtol=rtol, floors=whole.floors * rtol / whole.rtol, output=None)
+        try:
+            self.known.pencil.limits.check_memory(2 * len(times) * whole.states.nbytes, "", "")
+            route = Dense(self.known, leg) if isinstance(route, Dense) else route
+            return leg.times, march(route, self.known.pencil, leg, growth, self.tally).peaks
+        except (Unsuited, OutOfMemory, TooLong):
+            return whole.times, run.peaks
+
+
+def excess(run: Run, goal: Goal) -> float:
+    """The largest ratio of an error to what is allowed."""
+    ratio = float((run.errors / goal.allowed(run.peaks)).max())
+    return ratio if ratio >= 0 else np.inf
+
+
+def _too_dear(needed: float, limit: float) -> AccuracyError:
+    if needed == np.inf:
+        return AccuracyError(
+            "No route converges on this problem, however short its steps. If mass is singular, the system "
+            "may have an index above 2: differentiate a constraint to lower it."
         )
-        between = np.unique((starts[:, None] + spans)[spans > 0])
-        between = between[between < times[-1]]
-        run = self._run(between, Goal(1e-3, 0.0, goal.peak), Style(0, 10.0), tally)
-        return list(zip(between, max_norm(run.values) - 2 * run.errors, strict=True))
-
-    def _run(self, times: Array, goal: Goal, style: Style, tally: Tally) -> Run:
-        system = self.system
-        run = Run(times, system.u0.astype(float if system.real else complex), self.limits.memory / 16)
-        if not times.any():
-            return run
-        self.planner = planner = self.planner or Planner(system, times[-1], self.limits, self.executor, tally)
-        planner.tally, splines = tally, []
-        for image in system.forcing.images:
-            if len(offsets := times[times > image.start] - image.start):
-                precision = goal.precision(np.inf) if goal.rtol else 1e-13
-                request = Request(offsets[0], offsets[-1], precision, system.real)
-                with tally.timing("source"):
-                    splines.append(tabulate(image, request, planner.bounds, self.limits, style.variant))
-        forcing = replace(system.forcing, images=(), splines=tuple(splines))
-        march(replace(system, forcing=forcing), planner, goal, style, run)
-        if not (finite := max_norm(run.values) < HUGE).all():
-            raise overflow(f"by t = {times[np.argmin(finite)]:.6g}")
-        return run
-
-    def _judge(self, runs: list[Run]) -> Answer:
-        run = runs[-1]
-        differences = [max_norm(run.values - other.values) for other in runs[:-1]]
-        doubt = np.where(run.unsure, MARGIN * (np.max(differences, axis=0) if differences else np.inf), 0)
-        errors = np.nan_to_num(run.errors + doubt, nan=np.inf, posinf=np.inf)
-        peaks = np.maximum(max_norm(run.values) - errors, max_norm(self.system.u0))
-        for time, size in run.sizes:
-            if (row := np.searchsorted(run.times, time)) < len(peaks):
-                peaks[row] = max(peaks[row], size)
-        return Answer(runs, errors, doubt, np.maximum.accumulate(peaks))
-
-
-def _out_of_reach(times: Array, best: Answer, goal: Goal) -> AccuracyError:
-    missed = best.excess(goal) > 1
-    worst, error = int(np.argmax(best.excess(goal))), 4 * float(best.errors[missed].max())
-    relative = 4 * (best.errors / best.peaks)[missed].max()
-    remedy = f"rtol={relative:.1e} or atol={error:.1e}" if relative < 0.1 else f"atol={error:.1e}"
     return AccuracyError(
-        f"rtol={goal.rtol:g} with atol={goal.atol:g} is out of reach: rounding errors, "
-        f"as amplified here, come to {best.errors[worst]:.1e} at t = {times[worst]:.6g}, where "
-        f"{goal.allowed(best.peaks[worst]):.1e} is allowed. Ask for {remedy}, or for a shorter t.",
-        error,
+        f"The cheapest route needs about {needed:.1e} operations, and max_work allows {limit:.1e}. "
+        "Raise max_work, or ask for a shorter t."
     )

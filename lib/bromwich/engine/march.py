@@ -1,156 +1,167 @@
-"""March from the start to the last time, restarting at each break of the source and where a step is too long.
-
-After a restart the source is again a sum of exponentials, so no delay ever reaches a contour.
-"""
+"""Cross the time axis in legs. An error made in one is carried forward with the growth that is possible."""
 
 from __future__ import annotations
 
-from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from math import log
 
 import numpy as np
 
-from bromwich.arrays import EPS, Array, max_norm, noise
-from bromwich.engine.planner import Planner
-from bromwich.engine.run import Leg, Run
-from bromwich.engine.window import Job
-from bromwich.errors import AccuracyError
+from bromwich.arrays import Array, max_norm
+from bromwich.engine.growth import Growth
+from bromwich.errors import TooLong
 from bromwich.linalg.parallel import watched
-from bromwich.problem.goal import HUGE, Goal, overflow
-from bromwich.problem.system import System
+from bromwich.linalg.pencil import Pencil
+from bromwich.method.truncation import Arc
+from bromwich.problem.goal import HUGE, TINY, overflow
+from bromwich.routes.leg import Leg, Passage, Route, Unsuited
+from bromwich.stats import Tally
+
+SHORTER, LONGER = 4.0, 2.0  # a leg after a failure, and after an easy success
+FURTHEST = 1e4  # the most by which a route's advice shortens the first leg
+STRETCH = 1.01  # a last leg may be this much longer than planned, so that none is a sliver
+TRIAL = 0.05  # of its budget, after which a route of uncertain cost must show that it can finish
 
 
-@dataclass(frozen=True)
-class Style:
-    """Runs of different `variant` err independently. `ratio` bounds a window's last time over its first."""
+@dataclass
+class Run:
+    """An answer. `values` has axes (time, start, entry), in the caller's units, and the rest (time, start).
 
-    variant: int
-    ratio: float
-    progress: bool = False
-
-
-class Pace:
-    """The step length: cut after a failure, raised while bases stay small.
-
-    A solution that has become smooth may allow long steps by another route than the one in use, so the
-    length that failed is also tried again, ever more rarely.
+    `peaks` are sizes that u has certainly reached, and `rounding` is the part of `errors` that no
+    tighter aim would lower.
     """
 
-    def __init__(self) -> None:
-        self.step, self.failed, self.calm, self.patience = np.inf, np.inf, 0, 16
-
-    def fail(self, length: float) -> None:
-        self.step, self.failed, self.calm = length / 3, length, 0
-
-    def succeed(self, strain: float) -> None:
-        self.calm += 1
-        if strain < 0.6 and (1.5 * self.step < 0.8 * self.failed or self.calm > 4):
-            self.step *= 1.5 if strain > 0.3 else 2
-        elif self.calm > self.patience:
-            self.step, self.calm, self.patience = 3 * self.step, 0, 2 * self.patience
-
-
-def group(times: Array, origin: float, ratio: float) -> list[tuple[float, float]]:
-    """The first and last times of windows that cover sorted `times`, which all lie after `origin`."""
-    windows, stop = [], len(times)
-    while stop:
-        start = int(np.searchsorted(times - origin, (times[stop - 1] - origin) / (1.001 * ratio)))
-        windows.append((times[start], times[stop - 1]))
-        stop = start
-    return windows[::-1]
+    values: Array
+    errors: Array
+    rounding: Array
+    peaks: Array
+    route: str = "none"
+    guard: str = "none"
+    proved: bool = True
+    arcs: list[Arc] = field(default_factory=list)
+    nodes: int = 0
+    legs: int = 0
+    residues: int = 0
 
 
-def march(system: System, planner: Planner, goal: Goal, style: Style, run: Run) -> None:
-    """Fill `run` with the solution of a system whose Transforms have been tabulated."""
-    walk = _March(system, planner, goal, style, run)
-    with ExitStack() as stack:
-        bar = stack.enter_context(watched(None, "time", True, total=walk.horizon)) if style.progress else None
-        while walk.now < walk.horizon:
-            before = walk.now
-            walk.attempt_step()
-            walk.check_work()
+def march(route: Route, pencil: Pencil, whole: Leg, growth: Growth, tally: Tally, progress: bool = False) -> Run:
+    """Raises `Unsuited` if the route cannot finish within the budget."""
+    times, k = whole.times, len(whole.states)
+    run, parts = Run(np.empty(0), *np.zeros((3, len(times), k)), route.name, proved=route.proved), list[Array]()
+    states, peak, pace = whole.states, pencil.sizes(whole.states), _Pace(route, whole.end, whole.budget, tally)
+    now, done, ends, made = 0.0, 0, list[float](), list[Array]()
+    bar = watched(None, "time", progress, total=whole.end)
+    try:
+        while now < whole.end:
+            end = whole.end if now + STRETCH * pace.stride >= whole.end else now + pace.stride
+            last = int(np.searchsorted(times, end, side="right"))
+            leg = whole if end - now == whole.end else _leg(whole, states, now, end, times[done:last], peak, run.legs, route.certain)
+            try:
+                passage = route.advance(leg, tally)
+            except TooLong as error:
+                if whole.order < 1:  # the equation has a memory, so it cannot start again
+                    raise
+                pace.failed(now, end, error.stride)
+                continue
+            sizes = _sizes(pencil, passage, leg, now)
+            local = np.stack([passage.approximation, passage.rounding])
+            if route.enclosure is not None:
+                local[int(route.proved) :] *= _amplification(pencil, leg, sizes, growth)
+            local[1] += passage.measured
+            total = local
+            if made and last > done:
+                total = local + np.einsum("te,epk->ptk", growth(leg.times[:, None] + now - ends), np.array(made))
+            errors, count = total[0] + total[1], last - done
+            peaks = np.maximum(np.maximum.accumulate(np.fmax(sizes - errors, 0)), peak)
+            run.errors[done:last], run.rounding[done:last], run.peaks[done:last] = errors[:count], total[1, :count], peaks[:count]
+            parts.append((passage.states if whole.output is None else passage.outputs)[:count])
+            states, peak, now, done = passage.states[-1], peaks[-1], end, last
+            ends.append(end)
+            made.append(local[:, -1])
+            run.arcs += passage.arcs
+            run.nodes, run.legs, run.residues = run.nodes + passage.nodes, run.legs + 1, max(run.residues, passage.residues)
             if bar is not None:
-                bar.update(walk.now - before)
+                bar.update(leg.end)
+            if now < whole.end:
+                pace.succeeded(now, passage.easy)
+    finally:
+        if bar is not None:
+            bar.close()
+    run.values = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    if whole.output is None and pencil.units is not None:
+        run.values *= pencil.units
+    return run
 
 
-class _March:
-    def __init__(self, system: System, planner: Planner, goal: Goal, style: Style, run: Run) -> None:
-        self.system, self.planner, self.goal, self.style, self.run = system, planner, goal, style, run
-        self.horizon, breaks = run.times[-1], system.forcing.breaks()
-        self.stops = np.r_[breaks[(breaks > 0) & (breaks < self.horizon)], self.horizon]
-        # Where errors cannot grow, those of the steps add up. Otherwise only a second run shows their sum.
-        self.growth = np.exp(max(planner.bounds.growth, 0) * self.horizon)
-        self.tame = self.growth < 3 and planner.pencil.units.min() == 1
-        self.now, self.u, self.carried, self.unsure = 0.0, system.u0, 0.0, bool(system.forcing.splines)
-        self.pace, self.work = Pace(), planner.tally.counts["work"]
-        self.history: list[tuple[float, float]] = []  # the work spent, and the fraction done
+def _leg(whole: Leg, states: Array, now: float, end: float, times: Array, peak: Array, number: int, even: bool) -> Leg:
+    """Each leg gets a share of the tolerance by its length. If legs vary, short first ones get more."""
+    share = (end - now) / whole.end
+    share = share if even else max(share, 1 / (number + 2) ** 2) / 2
+    times = times if len(times) and times[-1] == end else np.append(times, end)
+    floors = share * np.maximum(whole.floors, whole.rtol * peak)
+    drive = whole.drive.between(now, end)
+    return replace(whole, states=states, drive=drive, times=times - now, rtol=share * whole.rtol, floors=floors)
 
-    def attempt_step(self) -> None:
-        """Serve the times within one step, and move to its end if every window converged."""
-        now, run, planner = self.now, self.run, self.planner
-        job, end = self._next_step()
-        spans = group(np.union1d(run.times[run.waiting & (run.times <= end)], end), now, self.style.ratio)
-        jobs = [self._job(job, first, last, end) for first, last in spans]
-        windows = planner.run(jobs)
-        carried = self.carried * (self.growth if self.tame else 1)
-        for (first, last), window in zip(spans, windows, strict=True):
-            if window is not None:
-                run.record(Leg(window, now, first, last, carried, self.unsure))
-        if window is None or None in windows:
-            if not planner.go_dense():
-                self.pace.fail(jobs[windows.index(None)].last)
-            return
-        self.now, run.steps = end, run.steps + 1
-        if end < self.horizon:
-            (self.u,), (error,) = window.evaluate(np.array([end - now]))
-            if not max_norm(self.u) < HUGE:
-                raise overflow(f"before t = {end:.6g}")
-            self.carried += error
-            self.unsure |= window.unsure or not self.tame
-            run.sizes.append((end, float(max_norm(self.u)) - self.carried))
-            self.goal = replace(self.goal, peak=max(self.goal.peak, run.sizes[-1][1]))
-            self.pace.succeed(window.strain)
 
-    def _next_step(self) -> tuple[Job, float]:
-        """The job that goes as far as the source's formula and the pace allow, and where it should end."""
-        now, units, variant = self.now, self.planner.pencil.units, self.style.variant
-        stop = self.stops[np.searchsorted(self.stops, now, side="right")]
-        state = self.u / units * (1 + EPS * noise(len(units), variant) if variant else 1)
-        span = min(stop - now, self.pace.step)
-        expansion = {rate: rows / units for rate, rows in self.system.forcing.expansion(now, span).items()}
-        job = Job(state, expansion, span, span, span, 0.0, self.goal, self.system.real, self.planner.bounds)
-        span = self.planner.longest_step(job, self.horizon)
-        if now + 1.02 * span >= stop:
-            return job, stop
-        if span < 1e-13 * self.horizon:
-            raise AccuracyError(
-                f"From t = {now:.6g} on, no contour serves even 1e-13 of the time asked for: the solution "
-                "oscillates or grows too fast to follow. Ask for a shorter t, or check the units of A."
-            )
-        return job, now + span * 0.93 ** (variant % 3)
+def _sizes(pencil: Pencil, passage: Passage, leg: Leg, now: float) -> Array:
+    """Lower bounds on the size of u, as far as the route has shown it."""
+    sizes = np.zeros(passage.rounding.shape) + passage.reached
+    if not isinstance(passage.reached, np.ndarray):
+        sizes[passage.kept] = pencil.sizes(passage.states)
+        if leg.output is not None:  # an output is at most the size of u times its row's absolute sum
+            sums = abs(leg.output) @ (np.ones(pencil.n) if pencil.units is None else 1 / pencil.units)
+            sizes = np.maximum(sizes, max_norm(passage.outputs / (sums + TINY)))
+    if not (finite := (sizes < HUGE).all(axis=1)).all():
+        raise overflow(f"by t = {now + leg.times[np.argmin(finite)]:.6g}")
+    return sizes
 
-    def _job(self, job: Job, first: float, last: float, end: float) -> Job:
-        """A window's job, with its share of the tolerance. The shares of all steps sum to a quarter."""
-        now, remaining = self.now, self.horizon - end if last == end else 0.0
-        share = ((end - now) / self.horizon + (end in self.stops) / len(self.stops)) / 8 if remaining else 0.6
-        if remaining or now:
-            share *= 0.5 if self.tame and not self.unsure else 0.02
-        goal = self.goal.share(share * 0.6 ** (self.style.variant % 3))
-        job = replace(job, first=first - now, last=last - now, remaining=remaining, goal=goal)
-        return self.planner.assign(job, self.horizon, self.style.variant)
 
-    def check_work(self) -> None:
-        """Once a twentieth of the limit is spent, refuse if even the better pace would exceed it.
+def _amplification(pencil: Pencil, leg: Leg, sizes: Array, growth: Growth) -> Array | float:
+    """Errors are relative to u, so they gain only the growth that u, from its early size, did not share."""
+    factors = growth(leg.times)[:, None]
+    if factors[-1] <= 1:
+        return 1.0
+    early = max_norm(leg.states)
+    if leg.transformed or (leg.drive.waves and pencil.weights is None and pencil.mass.diagonal().min() <= 0):
+        return factors
+    for wave in leg.drive.waves:  # a source fills in for about the time in which errors grow by e
+        pushes = np.abs(wave.coefficients).max(axis=(0, 1)) @ max_norm(leg.drive.vectors / (1 if pencil.mass is None else pencil.mass.diagonal()))
+        early = early + pushes * (1 if wave.impulsive else leg.end / max(log(factors[-1, 0]), 1))
+    return 1 + (factors - 1) * np.fmin(early / np.maximum.accumulate(sizes), 1)
 
-        The mean pace counts the first attempts, which search for the step length. The recent one stalls
-        wherever a piece of the source needs several attempts.
-        """
-        limits, spent = self.planner.pencil.limits, self.planner.tally.counts["work"] - self.work
-        done = max(self.now / self.horizon, np.mean(self.stops <= self.now))
-        self.history.append((spent, done))
-        if self.now < self.horizon and spent > limits.work / (20 if self.run.steps > 8 else 1):
-            spent_before, done_before = self.history[(len(self.history) - 1) * 3 // 4]
-            recent = (spent - spent_before) / max(done - done_before, 1e-12)
-            to_come = min(recent, spent / max(done, 1e-12)) * (1 - done)
-            cause = f"{self.run.steps} steps reached t = {self.now:.3g} of {self.horizon:.3g}"
-            limits.check_work((spent + to_come) * (2 if self.unsure else 1), cause)
+
+class _Pace:
+    """The length of the next leg, and whether the route will get to the end at all."""
+
+    def __init__(self, route: Route, end: float, budget: float, tally: Tally) -> None:
+        self.route, self.stride, self.end, self.budget, self.tally = route, route.stride, end, budget, tally
+        self.started = tally.counts["work"]
+        self.history: list[tuple[float, float]] = []  # work and time
+        self.patience = self.waiting = 0  # easy legs that must pass before a longer one is tried again
+
+    def failed(self, now: float, end: float, advice: float) -> None:
+        self.stride = self.route.stride if self.route.certain else (end - now) / (LONGER if self.history else SHORTER)
+        if not self.history:  # a point at infinity gives no advice worth taking
+            self.stride = min(self.stride, max(advice, self.stride / FURTHEST))
+        self.waiting = self.patience = 2 * self.patience + 1 if self.history else 0
+        if now + self.stride == now or not self.stride > self.end / HUGE:
+            raise Unsuited
+        self._check(now)
+
+    def succeeded(self, now: float, easy: bool) -> None:
+        self.history.append((self.tally.counts["work"] - self.started, now))
+        self.waiting -= 1
+        if not self.route.certain and self.waiting < 0 and (easy or self.waiting < -SHORTER):
+            self.stride, self.waiting = LONGER * self.stride, 0
+        self._check(now)
+
+    def _check(self, now: float) -> None:
+        """Legs often lengthen as a solution smooths, so the forecast carries that trend on."""
+        spent = self.tally.counts["work"] - self.started
+        needed = self.route.work if self.route.certain else spent
+        if not self.route.certain and spent > TRIAL * self.budget and len(self.history) > SHORTER:
+            (first, _), (half, then) = self.history[0], self.history[len(self.history) // 2 - 1]
+            power = max(log(now / then) / log((spent - first) / max(half - first, spent / HUGE) + TINY), 1)
+            needed = spent + (spent - first) * ((self.end / now) ** (1 / power) - 1)
+        if needed > self.budget:
+            raise Unsuited(needed)

@@ -2,38 +2,38 @@
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator
 
 from bromwich.arrays import Array, Matrix
 
+WORTHWHILE = 8  # scaling magnifies rounding errors, so it must lower the largest row sum by this factor
+SETTLED = 2.1  # log2 of a row sum over its column sum, below which a step would round to nothing
+MAX_SWEEPS = 60  # each halves the imbalance of a pair of unknowns; a long chain never quite settles
 
-def balance(A: Matrix, mass: Matrix | None, horizon: float) -> Array:
+
+def balance(sizes: Matrix, masses: Array, horizon: float) -> Array | None:
     """Powers of two d <= 1 such that the rows and columns of D^-1 A D have similar sums (Osborne).
 
-    Scaling also magnifies rounding errors, so d is all ones unless it lowers the largest sum by much.
+    `sizes` is |A|, and `masses` the row sums of |M|. None means that the units are good as they are.
     """
-    ones = units = np.ones(A.shape[0])
-    if isinstance(A, LinearOperator):
-        return ones
-    sizes, masses = abs(A), ones if mass is None else abs(mass) @ ones
-    if not masses.all():
-        return ones  # an algebraic equation has no rate to balance
-    largest = []
-    for _ in range(60):
-        rows = (sizes @ units) / (units * masses) + 1 / horizon
+    units = np.ones(len(masses))
+    rows = sizes @ units / masses + 1 / horizon
+    largest = rows.max()
+    # No scaling changes the diagonal, and an algebraic equation has no rate to balance.
+    if not masses.all() or WORTHWHILE * (sizes.diagonal() / masses).max() >= largest:
+        return None
+    for _ in range(MAX_SWEEPS):
         columns = (sizes.T @ (1 / (units * masses))) * units + 1 / horizon
-        largest.append(rows.max())
         imbalance = np.nan_to_num(np.log2(rows / columns))
-        if np.abs(imbalance).max() < (5 if units is ones else 2.1):
+        if np.abs(imbalance).max() < SETTLED:
             break
         units = units * 2.0 ** np.round(imbalance / 4)  # all unknowns move at once, so by half a step
-    return units / units.max() if 8 * largest[-1] < largest[0] else ones
+        rows = (sizes @ units) / (units * masses) + 1 / horizon
+    return units / units.max() if WORTHWHILE * rows.max() < largest else None
 
 
 def rescale(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
     """diag(rows) @ matrix @ diag(columns)."""
     if not sp.issparse(matrix):
         return rows[:, None] * matrix * columns
-    scaled = sp.csr_array(matrix, copy=True)
-    scaled.data *= np.repeat(rows, np.diff(scaled.indptr)) * columns[scaled.indices]
-    return scaled
+    data = matrix.data * np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
+    return sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)

@@ -1,129 +1,149 @@
-"""One LU factorisation of z M - A, with a check on its solves."""
+"""One LU factorisation of z M - A, by the routine that suits its structure."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
-from bromwich.arrays import EPS, Array, Matrix, all_real, max_norm
+from bromwich.arrays import EPS, Array, Matrix, all_real, max_norm, noise
 from bromwich.errors import AccuracyError
+from bromwich.linalg.accurate import AccurateMatrix
+from bromwich.linalg.fill import NARROW_BAND, bandwidths
+from bromwich.linalg.parallel import checkpoint
+from bromwich.linalg.superlu import SuperLU
+
+Solve: TypeAlias = Callable[[Array], Array]
+
+STABLE = 1e3 * EPS  # the backward error up to which pivots on the diagonal count as stable
+# Pivots on the diagonal keep a symmetric ordering intact, which halves the fill on a mesh.
+DIAGONAL_PIVOTS: dict[str, Any] = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+# Narrow panels suit the small supernodes of a flat mesh.
+MINIMUM_DEGREE: dict[str, Any] = {"permc_spec": "MMD_AT_PLUS_A", "relax": 4, "panel_size": 4}
 
 
 class SingularShift(AccuracyError):
     """z M - A is singular."""
 
-    @classmethod
-    def at(cls, z: complex) -> SingularShift:
-        return cls(f"z * mass - A is singular at z = {z:.6g}. Move the contour off this eigenvalue.")
-
 
 class Factor:
-    """Solves (z M - A) x = b. `ordering` is a fill-reducing permutation for a sparse matrix.
-
-    A sparse matrix is first factorised with all pivots on the diagonal. That keeps a symmetric ordering
-    intact, which halves the fill on a mesh; even a few row swaps can make such an ordering fill up.
-    `checked_solve` sees whether that was stable.
-    """
+    """Solves (z M - A) x = b. `ordering` is a fill-reducing permutation for a sparse matrix."""
 
     def __init__(self, A: Matrix, mass: Matrix | None, z: complex, ordering: Array | None = None) -> None:
-        self.A, self.mass, self.z, self.ordering = A, mass, z, ordering
-        self._real = all_real(A, mass, z)
-        self._static = self._polish = False
-        self._solve = self._on_the_diagonal() if sp.issparse(A) else self._dense()
-
-    def _dense(self) -> Callable[[Array], Array]:
-        shifted = self.z * (np.eye(len(self.A)) if self.mass is None else self.mass) - self.A
-        rows = _equilibrate(max_norm(shifted))
-        lu, pivots, singular = la.get_lapack_funcs("getrf", (shifted,))(rows[:, None] * shifted)
-        if singular:
-            raise SingularShift.at(self.z)
-        self.entries = lu.size
-        return lambda b: la.lu_solve((lu, pivots), (b.T * rows).T, check_finite=False)
-
-    def _shifted(self) -> sp.csr_array:
-        identity = sp.eye_array(self.A.shape[0], format="csr")
-        return sp.csr_array(self.z * (identity if self.mass is None else self.mass) - self.A)
-
-    def _on_the_diagonal(self) -> Callable[[Array], Array]:
-        shifted, order = self._shifted(), self.ordering
-        if not shifted.diagonal().all():
-            return self._with_pivoting()
-        # Narrow panels suit the small supernodes of a flat mesh. SuperLU solves faster with the transpose.
-        settings = {"permc_spec": "MMD_AT_PLUS_A", "relax": 4, "panel_size": 4}
-        if order is not None:
-            shifted, settings = shifted[order][:, order], {"permc_spec": "NATURAL"}
+        self.A, self.mass, self.z, self._real = A, mass, z, all_real(A, mass, z)
+        n = A.shape[0]
         try:
-            factors = splu(
-                _columns(shifted.T), diag_pivot_thresh=0, options={"SymmetricMode": True}, **settings
-            )
-        except RuntimeError:
-            return self._with_pivoting()
-        self.entries, self._static = factors.nnz, True
-        if order is None:
-            return lambda b: factors.solve(b, "T")
-        back = np.argsort(order)
-        return lambda b: factors.solve(b[order], "T")[back]
+            if sp.issparse(A):
+                shifted = sp.csr_array(z * (sp.eye_array(n, format="csr") if mass is None else mass) - A)
+                self._solve, self.entries = _sparse(shifted, ordering)
+            else:
+                self._solve, self.entries = _dense(z * (np.eye(n) if mass is None else mass) - A), n * n
+        except ZeroDivisionError:
+            message = f"z * mass - A is singular at z = {z:.6g}. Move the contour off this eigenvalue."
+            raise SingularShift(message) from None
 
-    def _with_pivoting(self) -> Callable[[Array], Array]:
-        shifted = self._shifted()
-        rows = _equilibrate(abs(shifted) @ np.ones(shifted.shape[0]))
-        try:
-            factors = splu(_columns(sp.diags_array(rows) @ shifted))
-        except RuntimeError:
-            raise SingularShift.at(self.z) from None
-        self.entries, self._static = factors.nnz, False
-        return lambda b: factors.solve((b.T * rows).T)
-
-    def _plain(self, b: Array) -> Array:
+    def solve(self, b: Array) -> Array:
+        """The solution for a vector or the columns of a matrix."""
+        checkpoint()
         if self._real and np.iscomplexobj(b):
             return self._solve(b.real.copy()) + 1j * self._solve(b.imag.copy())
         return self._solve(b)
 
-    def _residual(self, b: Array, x: Array) -> Array:
-        """It uses A and M apart, so it also sees the digits of z that were lost in forming z M - A."""
-        return b - (self.z * (x if self.mass is None else self.mass @ x) - self.A @ x)
-
-    def solve(self, b: Array, *, refine: bool = False) -> Array:
-        """The solution for a vector or the columns of a matrix, with one correction if `refine`."""
-        x = self._plain(b)
-        return x + self.correction(b, x) if refine or self._polish else x
-
-    def correction(self, b: Array, x: Array, *, extended: bool = True) -> Array:
+    def correction(self, b: Array, x: Array, accurate: tuple[Matrix, Matrix | None] | None = None) -> Array:
         """The step of iterative refinement, whose size is that of the error in x.
 
-        The residual is in extended precision where the platform has it.
+        The residual takes A and M apart, so it also sees the digits of z that were lost in forming
+        z M - A. `accurate` is the result of `accurate_pair`, for callers who keep it.
         """
-        wide = x.astype(np.result_type(x, np.longdouble)) if extended else x
-        return self._plain(self._residual(b, wide).astype(x.dtype))
+        A, mass = accurate or accurate_pair(self.A, self.mass)
+        return self.solve(b - self.z * (x if mass is None else mass @ x) + A @ x)
 
-    def checked_solve(self, b: Array) -> Array:
-        """Solve. If the residual is large, refine all solves from now on, or factorise with pivoting."""
-        x = self.solve(b)
-        if not self._static:
-            return x
-        ones = np.ones(len(b))
-        sums = abs(self.A) @ ones + abs(self.z) * (ones if self.mass is None else abs(self.mass) @ ones)
-        error = np.abs(self._residual(b, x) / sums).max() / (np.abs(x).max() or 1.0)
-        if error <= 100 * EPS:
-            return x
-        if error < 1e-10 and not self._polish:
-            self._polish = True
-            return self.checked_solve(b)
-        self._solve, self._polish = self._with_pivoting(), False
-        return self.solve(b)
+
+def accurate_pair(A: Matrix, mass: Matrix | None) -> tuple[Matrix, Matrix | None]:
+    """A and M for residuals in doubled precision."""
+    return AccurateMatrix(A), None if mass is None else AccurateMatrix(mass)
+
+
+def is_definite(hermitian: Matrix, ordering: Array | None) -> bool:
+    """Whether the matrix is positive definite, which the signs of D in L D L' decide."""
+    try:
+        if not sp.issparse(hermitian):
+            return la.cholesky(hermitian, check_finite=False) is not None
+        if ordering is None:
+            return SuperLU(hermitian, **DIAGONAL_PIVOTS, **MINIMUM_DEGREE).has_positive_pivots()
+        ordered = hermitian[ordering][:, ordering]
+        return SuperLU(ordered, **DIAGONAL_PIVOTS, permc_spec="NATURAL").has_positive_pivots()
+    except (ZeroDivisionError, la.LinAlgError):
+        return False
+
+
+def _dense(matrix: Array) -> Solve:
+    if not all(widths := la.bandwidth(matrix)):
+        _check_pivots(not matrix.diagonal().all())
+        return lambda b: la.solve_triangular(matrix, b, lower=not widths[1], check_finite=False)
+    rows = _equilibrate(max_norm(matrix))
+    lu, pivots, singular = la.get_lapack_funcs("getrf", (matrix,))(rows[:, None] * matrix)
+    _check_pivots(singular)
+    return lambda b: la.lu_solve((lu, pivots.copy()), (b.T * rows).T, check_finite=False)
+
+
+def _sparse(matrix: sp.csr_array, ordering: Array | None) -> tuple[Solve, int]:
+    n, (below, above) = matrix.shape[0], bandwidths(matrix)
+    sums = abs(matrix) @ np.ones(n)
+    if below + above <= NARROW_BAND:
+        return _banded(matrix, below, above, _equilibrate(sums)), n * (2 * below + above + 1)
+    if matrix.diagonal().all():
+        try:
+            solve, entries = _on_the_diagonal(matrix, ordering, triangular=not (below and above))
+            b = (sums * noise(n)).astype(matrix.dtype)
+            x = solve(b)
+            if max_norm((b - matrix @ x) / sums) <= STABLE * max_norm(x):
+                return solve, entries
+        except ZeroDivisionError:
+            pass
+    rows = _equilibrate(sums)
+    factors = SuperLU(sp.diags_array(rows) @ matrix)
+    return (lambda b: factors.solve((b.T * rows).T)), factors.entries
+
+
+def _on_the_diagonal(matrix: sp.csr_array, order: Array | None, triangular: bool) -> tuple[Solve, int]:
+    """SuperLU solves faster with the transpose, so that is what it factorises."""
+    if order is None or triangular:
+        settings = {"permc_spec": "NATURAL", "relax": 1} if triangular else MINIMUM_DEGREE
+        factors = SuperLU(matrix.T, **DIAGONAL_PIVOTS, **settings)
+        return (lambda b: factors.solve(b, transposed=True)), factors.entries
+    factors = SuperLU(matrix[order][:, order].T, **DIAGONAL_PIVOTS, permc_spec="NATURAL")
+    back = np.argsort(order)
+    return (lambda b: factors.solve(b[order], transposed=True)[back]), factors.entries
+
+
+def _banded(matrix: sp.csr_array, below: int, above: int, rows: Array) -> Solve:
+    entries, n = matrix.tocoo(), matrix.shape[0]
+    band = np.zeros((2 * below + above + 1, n), matrix.dtype, order="F")
+    band[below + above + entries.row - entries.col, entries.col] = entries.data * rows[entries.row]
+    tbtrs, gttrf, gttrs, gbtrf, gbtrs = la.get_lapack_funcs(("tbtrs", "gttrf", "gttrs", "gbtrf", "gbtrs"), (band,))
+    if not (below and above):
+        _check_pivots(not band[below + above].all())
+        triangle = np.asfortranarray(band[below:])
+        return lambda b: tbtrs(triangle, (b.T * rows).T, uplo="L" if below else "U")[0]
+    if below == above == 1 and n > 2:
+        *factors, singular = gttrf(band[3, :-1], band[2], band[1, 1:])
+        _check_pivots(singular)
+        return lambda b: gttrs(*factors, (b.T * rows).T)[0]
+    lu, pivots, singular = gbtrf(band, below, above)
+    _check_pivots(singular)
+    # SciPy's wrappers renumber the pivots in place while they run, so threads must not share them.
+    return lambda b: gbtrs(lu, below, above, (b.T * rows).T, pivots.copy())[0]
+
+
+def _check_pivots(singular: bool) -> None:
+    if singular:
+        raise ZeroDivisionError
 
 
 def _equilibrate(sizes: Array) -> Array:
     """Powers of two that bring the equations to one scale, which pivoting needs."""
     return 2.0 ** -np.frexp(sizes)[1]
-
-
-def _columns(matrix: Matrix) -> sp.csc_array:
-    """The format that SuperLU takes, with its 32-bit indices."""
-    matrix = sp.csc_array(matrix)
-    matrix.indices, matrix.indptr = (x.astype(np.intc, copy=False) for x in (matrix.indices, matrix.indptr))
-    return matrix

@@ -9,6 +9,15 @@ from scipy.sparse.linalg import spilu
 
 from bromwich.arrays import Array, Matrix
 
+NARROW_BAND = 12  # up to so many diagonals beside the main one, LAPACK beats SuperLU
+DENSE_SPEED = 30  # floating-point operations that BLAS does in the time of one sparse or Python operation
+SMALL_GRAPH = 3000  # with fewer unknowns any factorisation is cheap, and the width is not worth measuring
+# Fitted to SuperLU on meshes in two and three dimensions.
+ENTRIES_PER_ROW, ENTRIES_PER_LEVEL, ENTRIES_PER_SEPARATOR = 3, 7, 20
+WORK_PER_ENTRY, WORK_PER_SEPARATOR = 30, 5
+FLAT_WIDTH, LEAST_DISSECTED_WIDTH = 2.2, 200  # a flat mesh is at most 2.2 sqrt(n) wide
+SAMPLED_ROWS = 80  # of L, whose lengths are counted and interpolated
+
 
 @dataclass(frozen=True)
 class Fill:
@@ -19,22 +28,33 @@ class Fill:
     dissect: bool
 
 
+def bandwidths(matrix: sp.csr_array) -> tuple[int, int]:
+    """The diagonals below and above the main one, out to the last that holds an entry."""
+    offsets = matrix.indices - np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return -int(offsets.min(initial=0)), int(offsets.max(initial=0))
+
+
 def estimate_fill(A: Matrix, mass: Matrix | None) -> Fill:
     """Judge by the width of the graph, which on a mesh is the size of its largest separator."""
     n = A.shape[0]
     if not sp.issparse(A):
-        return Fill(n**2, n**3 / 30, False)
+        return Fill(n**2, n**3 / DENSE_SPEED, False)
+    pattern = A if mass is None else abs(A) + abs(mass)
+    below, above = bandwidths(pattern)
+    if below + above <= NARROW_BAND or not (below and above):
+        entries = 2 * (pattern.nnz + n)
+        return Fill(entries, WORK_PER_ENTRY * entries, False)
     width = np.sqrt(n)
-    if n > 3000:  # below that, any factorisation is cheap
-        pattern = A if mass is None else abs(A) + abs(mass)
+    if n > SMALL_GRAPH:
         rank = np.empty(n, np.int64)
         rank[reverse_cuthill_mckee(pattern, symmetric_mode=True)] = np.arange(n)
         filled = np.flatnonzero(np.diff(pattern.indptr))
         reach = rank[filled] - np.minimum.reduceat(rank[pattern.indices], pattern.indptr[filled])
         width = 1 + float(np.maximum(reach, 0).sum()) / n
-    # The constants are fitted to SuperLU on meshes in two and three dimensions.
-    entries = min(n * (3 + 7 * np.log2(width)) + 20 * width**2, n**2)
-    return Fill(entries, 30 * entries + 5 * width**3, width > max(2.2 * np.sqrt(n), 200))
+    per_row = ENTRIES_PER_ROW + ENTRIES_PER_LEVEL * np.log2(width)
+    entries = min(n * per_row + ENTRIES_PER_SEPARATOR * width**2, n**2)
+    work = WORK_PER_ENTRY * entries + WORK_PER_SEPARATOR * width**3
+    return Fill(entries, work, width > max(FLAT_WIDTH * np.sqrt(n), LEAST_DISSECTED_WIDTH))
 
 
 def graph(A: Matrix, mass: Matrix | None) -> sp.csr_array:
@@ -69,7 +89,7 @@ def count_fill(edges: sp.csr_array, order: Array | None) -> float:
                     parent[j] = i
                 root[j], j = i, root[j]
     # Row i of L is the union of the paths from its entries up to i. The last rows are the longest.
-    sample = np.unique(np.r_[np.linspace(0, n - 1, 100), n - np.geomspace(1, n, 60)].astype(int))
+    sample = np.unique(np.r_[np.linspace(0, n - 1, SAMPLED_ROWS), n - np.geomspace(1, n, SAMPLED_ROWS)].astype(int))
     lengths = []
     for i in sample.tolist():
         seen = {i}

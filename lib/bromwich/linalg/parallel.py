@@ -5,19 +5,28 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from functools import cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from bromwich.errors import InputError
 
+Task: TypeAlias = Callable[[Any, Any], Any]
+
+RESENDS = 3  # how often one map sends its data to a cluster again, before it takes the loss for lasting
+
 _blas_lock = threading.Lock()
-_blas_limit = ExitStack()
+_blas_threads: list[tuple[Any, int]] = []
 _blas_users = 0
+_task = threading.local()
+
+
+class _Closed(Exception):
+    """The executor takes no more work."""
 
 
 def cores() -> int:
@@ -26,10 +35,10 @@ def cores() -> int:
 
 
 @cache
-def _controller() -> ThreadpoolController:
+def _blas() -> list[Any]:
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
 
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 @contextmanager
@@ -42,7 +51,9 @@ def numerics() -> Iterator[None]:
     global _blas_users
     with _blas_lock:
         if not _blas_users:
-            _blas_limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+            _blas_threads[:] = [(pool, count) for pool in _blas() if (count := pool.get_num_threads()) != 1]
+            for pool, _ in _blas_threads:
+                pool.set_num_threads(1)
         _blas_users += 1
     try:
         with np.errstate(all="ignore"):
@@ -51,12 +62,24 @@ def numerics() -> Iterator[None]:
         with _blas_lock:
             _blas_users -= 1
             if not _blas_users:
-                _blas_limit.close()
+                for pool, count in _blas_threads:
+                    pool.set_num_threads(count)
 
 
-def _run(task: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]) -> list[Any]:
-    with numerics():
-        return [task(shared, item) for item in items]
+def checkpoint() -> None:
+    """End a task on a thread whose caller has gone, as after Ctrl-C."""
+    if (stop := getattr(_task, "stop", None)) is not None and stop.is_set():
+        raise CancelledError
+
+
+def _run(task: Task, shared: Any, items: Sequence[Any], stop: threading.Event | None = None) -> list[Any]:
+    outer = getattr(_task, "stop", None)
+    _task.stop = stop or outer
+    try:
+        with numerics():
+            return [task(shared, item) for item in items]
+    finally:
+        _task.stop = outer
 
 
 def check_executor(executor: Any) -> Any:
@@ -76,7 +99,7 @@ class Workers:
     shared : object
         What every task needs, such as the matrix.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
-        By default, one thread for each core.
+        By default, and once it has been closed, one thread for each core.
     progress : bool
         Whether to show a tqdm bar.
     """
@@ -86,32 +109,50 @@ class Workers:
         self._scattered: Any = None
         self._lock = threading.Lock()
 
-    def map(
-        self, task: Callable[[Any, Any], Any], items: Iterable[Any], *, label: str = "", threads: bool = True
-    ) -> list[Any]:
+    def map(self, task: Task, items: Iterable[Any], *, label: str = "", threads: bool = True) -> list[Any]:
         """The results in order. `threads=False` says that items are too small to repay local threads."""
         items = list(items)
-        if self.executor is not None:
-            return self._submit(self.executor, task, items, label)
+        if hasattr(self.executor, "scatter"):
+            if self.executor.status == "running":
+                return self._on_cluster(task, items, label)
+        elif self.executor is not None:
+            with suppress(_Closed):
+                return self._on_pool(self.executor, task, items, label)
         if threads and min(len(items), cores()) > 1:
             with ThreadPoolExecutor(cores()) as pool:
-                return self._submit(pool, task, items, label)
+                return self._on_pool(pool, task, items, label)
         return _run(task, self.shared, watched(items, label, self.progress))
 
-    def _submit(self, executor: Any, task: Callable[[Any, Any], Any], items: list, label: str) -> list[Any]:
-        shared, size, options = self.shared, 1, {}
-        if hasattr(executor, "scatter"):
-            with self._lock:
-                if self._scattered is None:
-                    (self._scattered,) = executor.scatter([shared], broadcast=True, hash=False)
-            shared, options = self._scattered, {"pure": False}
-        elif not isinstance(executor, ThreadPoolExecutor):
-            # A process pool pickles `shared` with every task, so each worker gets one batch.
-            size = -(-len(items) // getattr(executor, "_max_workers", cores())) or 1
-        futures = [
-            executor.submit(_run, task, shared, items[i : i + size], **options)
-            for i in range(0, len(items), size)
-        ]
+    def _on_pool(self, pool: Any, task: Task, items: list, label: str) -> list[Any]:
+        stop = threading.Event() if isinstance(pool, ThreadPoolExecutor) else None
+        # A process pool pickles `shared` with every task, so each worker gets one batch.
+        size = 1 if stop else -(-len(items) // getattr(pool, "_max_workers", cores())) or 1
+        try:
+            batches = (items[i : i + size] for i in range(0, len(items), size))
+            futures = [pool.submit(_run, task, self.shared, batch, stop) for batch in batches]
+        except RuntimeError:
+            raise _Closed from None
+        try:
+            return self._gather(futures, label)
+        finally:
+            if stop:
+                stop.set()
+
+    def _on_cluster(self, task: Task, items: list, label: str, resends: int = RESENDS) -> list[Any]:
+        """Dask thins scattered data to one copy and cannot rebuild it, so it is sent again when lost."""
+        with self._lock:
+            if self._scattered is None or self._scattered.status != "finished":
+                (self._scattered,) = self.executor.scatter([self.shared], broadcast=True, hash=False)
+            shared = self._scattered
+        try:
+            return self._gather([self.executor.submit(_run, task, shared, [x], pure=False) for x in items], label)
+        except CancelledError:
+            if not resends or self.executor.status != "running":
+                raise
+            self._scattered = None
+            return self._on_cluster(task, items, label, resends - 1)
+
+    def _gather(self, futures: list[Any], label: str) -> list[Any]:
         try:
             return [result for future in watched(futures, label, self.progress) for result in future.result()]
         except BaseException:

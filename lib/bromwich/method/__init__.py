@@ -5,4 +5,6 @@
 3. `contour`: the conformal map around it, and the strip that needs fewest nodes (sections 3 and 3.2).
 4. `truncation`: where the integrand has become negligible (section 3.5).
 5. `quadrature`: the trapezoidal sum, which reuses its solves when it is doubled (section 3.1).
+
+`automatic` runs them with the parameters chosen for the caller.
 """

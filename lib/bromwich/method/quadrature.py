@@ -8,11 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bromwich.arrays import Array, max_norm
+from bromwich.arrays import EPS, Array, max_norm
 from bromwich.errors import AccuracyError
 from bromwich.method.resolvent import Resolvent
 from bromwich.method.truncation import Arc
 from bromwich.problem.inputs import as_count, as_times, expect
+
+ROUNDING = 50 * EPS  # of a sum of some hundred terms, relative to their sizes
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ def double_until(
         _, change, terms = nested(times)
         if not np.isfinite(sizes := terms.sum(axis=1)).all():
             break
-        if (change <= np.maximum(tol, 1e-14 * sizes)).all():
+        if (change <= np.maximum(tol, ROUNDING * sizes)).all():
             return nested
         coarse = rule
     raise AccuracyError(f"The trapezoidal sum did not settle within {max_nodes} nodes.")

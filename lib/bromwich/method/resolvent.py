@@ -18,6 +18,8 @@ from bromwich.problem.system import System
 Resolvent: TypeAlias = Callable[[Array], Array]
 """Maps an array of nodes to an array with one row u^(z) for each."""
 
+THREADED_SPARSE, THREADED_DENSE = 1000, 150  # with fewer unknowns, threads only wait for the interpreter
+
 
 class DirectResolvent:
     """Evaluates u^ at nodes, in parallel, and never solves twice at one node.
@@ -31,16 +33,16 @@ class DirectResolvent:
     def __init__(self, system: System, *, executor: Any = None, progress: bool = False) -> None:
         expect(system, System, "system", "make_system")
         forcing = system.forcing
-        if forcing.tables or forcing.breaks().any() or any(image.start for image in forcing.images):
+        if forcing.tables or any(part.start for part in forcing.terms + forcing.images):
             raise InputError(
                 "source is Delayed or Sampled, and its transform grows along the contour. "
-                "Use bromwich.solve, which restarts at each break."
+                "Use bromwich.solve."
             )
         if isinstance(system.A, LinearOperator):
             raise InputError("A is a LinearOperator, which cannot be factorised. Give a sparse matrix.")
         self._system = system
         self._workers = Workers((system.A, system.mass), executor=executor, progress=progress)
-        self._threads = system.n >= (1000 if sp.issparse(system.A) else 150)
+        self._threads = system.n >= (THREADED_SPARSE if sp.issparse(system.A) else THREADED_DENSE)
         self._values: dict[complex, Array] = {}
 
     @property
@@ -58,4 +60,4 @@ class DirectResolvent:
 
 def _solve_at(matrices: tuple[Matrix, Matrix | None], task: tuple[complex, Array]) -> Array:
     z, right_side = task
-    return Factor(*matrices, z).checked_solve(right_side.astype(complex))
+    return Factor(*matrices, z).solve(right_side.astype(complex))

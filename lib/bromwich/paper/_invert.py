@@ -181,8 +181,8 @@ def _terms(rule: Rule, resolvent: DirectResolvent, t: float) -> Array:
 def _solve_error(system: System, z: complex) -> float:
     """The relative error of one solve, from a step of refinement in extended precision."""
     factor, b = Factor(system.A, None, z), system.right_side(z).astype(complex)
-    x = factor.checked_solve(b)
-    return two_norm(factor.correction(b, x, extended=True)) / (two_norm(x) or 1)
+    x = factor.solve(b)
+    return two_norm(factor.correction(b, x)) / (two_norm(x) or 1)
 
 
 def _tail(arc: Arc, resolvent: DirectResolvent, t: float, real: bool) -> float:

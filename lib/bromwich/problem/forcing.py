@@ -1,17 +1,21 @@
-"""A source as a sum of simple parts, with its local expansion and its Laplace transform."""
+"""A source as a sum of simple parts, with its Laplace transform."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from math import comb, factorial
+from math import factorial
 from typing import Any
 
 import numpy as np
 
-from bromwich.arrays import Array
+from bromwich.arrays import EPS, Array, all_real
 from bromwich.errors import InputError
 from bromwich.problem.inputs import as_vector
+
+IMPULSE = -1  # the power that stands for delta(t), whose transform continues the series power! / z^(power + 1)
+MIRRORED = 50 * EPS  # how nearly func(conj z) must equal conj func(z) for a source to count as real
+TEST_POINTS = np.array([2.3 + 1.1j, 1.7 + 31j])  # for that test: right of every singularity, and on no axis
 
 
 @dataclass(frozen=True)
@@ -23,36 +27,19 @@ class Term:
     power: int
     start: float
 
+    def factor(self, z: Array | complex) -> Array | complex:
+        """The transform, without the vector and the delay."""
+        return factorial(max(self.power, 0)) / (z - self.rate) ** (self.power + 1)
+
 
 @dataclass(frozen=True)
 class Table:
-    """The polygon through the rows of `values`."""
+    """The polygon or, if held, the staircase through `values`, which are coordinates along `directions`."""
 
     times: Array
     values: Array
-
-
-@dataclass(frozen=True)
-class Spline:
-    """Zero before the first knot. Between two, a polynomial in the fraction of the interval, a row a power.
-
-    With a `basis`, the rows are coordinates along its rows.
-    """
-
-    times: Array
-    pieces: tuple[Array, ...]
-    basis: Array | None
-
-    def expansion(self, now: float, unit: float) -> Iterator[tuple[complex, int, Array]]:
-        """The Taylor coefficients at `now`, with time in this unit."""
-        i = int(np.searchsorted(self.times[:-1], now, side="right")) - 1
-        if i >= 0:
-            length, rows = self.times[i + 1] - self.times[i], self.pieces[i]
-            x = (now - self.times[i]) / length
-            for k in range(len(rows)):
-                shift = np.array([comb(p, k) * x ** (p - k) for p in range(k, len(rows))])
-                vector = (unit / length) ** k * shift @ rows[k:]
-                yield 0.0, k, vector if self.basis is None else np.dot(vector, self.basis)
+    directions: Array | None
+    hold: bool
 
 
 @dataclass(frozen=True)
@@ -68,17 +55,13 @@ class Image:
         try:
             return as_vector(self.func(z), "its value", self.n)
         except (InputError, ArithmeticError) as error:
-            raise InputError(
-                f"source: the Transform's func fails at z = {z:.3g}: {error} It must serve far into the left "
-                "half-plane, so a delay exp(-z tau) needs Delayed."
-            ) from None
+            raise InputError(f"source: the Transform's func fails at z = {z:.3g}: {error}") from None
 
-    def is_real(self) -> bool:
-        """Whether b(t) is real, which shows as func(conj z) = conj func(z)."""
-        size = np.abs(self.singularities).max(initial=0) or 1.0
-        points = size * np.array([2.3 + 1.1j, 1.7 + 31j])
-        pairs = [(self(z), self(z.conjugate()).conj()) for z in points]
-        return all(np.abs(a - b).max() <= 1e-14 * np.abs(a).max() for a, b in pairs)
+    def is_real(self, frequency: float) -> bool:
+        """Whether b(t) is real, which shows as func(conj z) = conj func(z). `frequency` is about 1 / t."""
+        points = self.singularities.real.max(initial=0) + frequency * TEST_POINTS
+        pairs = [(self(z), self(z.conjugate()).conj()) for z in points.tolist()]
+        return all(np.abs(a - b).max() <= MIRRORED * np.abs(a).max() for a, b in pairs)
 
 
 @dataclass(frozen=True)
@@ -88,63 +71,35 @@ class Forcing:
     terms: tuple[Term, ...] = ()
     tables: tuple[Table, ...] = ()
     images: tuple[Image, ...] = ()
-    splines: tuple[Spline, ...] = ()  # what `solve` makes of the images
-
-    def breaks(self) -> Array:
-        """The times at which the formula of `expansion` changes, sorted."""
-        return np.unique(
-            np.concatenate([[t.start for t in self.terms], *(t.times for t in self.tables + self.splines)])
-        )
-
-    def expansion(self, now: float, unit: float) -> dict[complex, Array]:
-        """All but images, up to the next break: b(now + s) = sum c[rate][k] (s / unit)^k exp(rate s)."""
-        pieces: list[tuple[complex, int, Array]] = []
-        for term in self.terms:
-            if term.start <= now:
-                age, p = np.float64(now - term.start), term.power
-                vector = term.vector * np.exp(term.rate * age)
-                pieces += [
-                    (term.rate, k, comb(p, k) * age ** (p - k) * unit**k * vector) for k in range(p + 1)
-                ]
-        for table in self.tables:
-            row = int(np.searchsorted(table.times, now, side="right")) - 1
-            if row == len(table.times) - 1:
-                pieces.append((0.0, 0, table.values[row]))
-            elif row >= 0:
-                slope = (table.values[row + 1] - table.values[row]) / (
-                    table.times[row + 1] - table.times[row]
-                )
-                pieces += [
-                    (0.0, 0, table.values[row] + (now - table.times[row]) * slope),
-                    (0.0, 1, unit * slope),
-                ]
-        for spline in self.splines:
-            pieces += spline.expansion(now, unit)
-        sums: dict[tuple[complex, int], Array] = {}
-        for rate, k, vector in pieces:
-            sums[rate, k] = sums.get((rate, k), 0) + vector
-        degrees = {rate: k for (rate, k), v in sorted(sums.items(), key=lambda item: item[0][1]) if v.any()}
-        return {
-            rate: np.array([sums.get((rate, k), 0 * sums[rate, degree]) for k in range(degree + 1)])
-            for rate, degree in degrees.items()
-        }
 
     def transform(self, z: complex) -> Array | float:
         """The Laplace transform, for a source that has no break after t = 0."""
-        poles = sum(factorial(t.power) / (z - t.rate) ** (t.power + 1) * t.vector for t in self.terms)
-        return poles + sum(image(z) for image in self.images)
+        return sum(term.factor(z) * term.vector for term in self.terms) + sum(f(z) for f in self.images)
 
     def singularities(self) -> Array:
         """The poles and branch points of `transform`."""
-        rates = np.array([term.rate for term in self.terms], complex)
+        rates = np.array([term.rate for term in self.terms if term.power != IMPULSE], complex)
         return np.unique(np.concatenate([rates, *(image.singularities for image in self.images)]))
 
-    def is_real(self) -> bool:
+    def is_real(self, frequency: float = 1.0) -> bool:
         """Whether b(t) is real: complex terms must come in conjugate pairs."""
         vectors = {(t.rate, t.power, t.start): t.vector for t in self.terms}
         paired = all(
             np.array_equal(vector.conj(), vectors.get((rate.conjugate(), power, start), []))
             for (rate, power, start), vector in vectors.items()
         )
-        tables = not any(np.iscomplexobj(table.values) for table in self.tables)
-        return paired and tables and all(image.is_real() for image in self.images)
+        tables = all(all_real(table.values, table.directions) for table in self.tables)
+        return paired and tables and all(image.is_real(frequency) for image in self.images)
+
+    def is_nonnegative(self) -> bool:
+        """Whether the parts show that b(t) >= 0: each is so, or they are constants whose running sum is."""
+        if self.images or not all(all_real(term.vector, term.rate) for term in self.terms):
+            return False
+        level: Array | float = 0.0
+        for term in sorted(self.terms, key=lambda term: term.start):
+            constant = not term.rate and not term.power
+            level = level + term.vector if constant else level
+            if np.min(level if constant else term.vector) < 0:
+                return False
+        arrays = (x for table in self.tables for x in (table.values, table.directions) if x is not None)
+        return all(all_real(x) and x.min() >= 0 for x in arrays)

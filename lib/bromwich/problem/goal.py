@@ -2,34 +2,34 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from bromwich.arrays import Array
-from bromwich.errors import AccuracyError, InputError
+from bromwich.errors import AccuracyError, InputError, OutOfMemory
 from bromwich.problem.inputs import as_number, as_positive
 
 HUGE = 1e290  # above it, the sums that follow would overflow
+TINY = 1e-300  # below it, numbers lose digits to underflow, so an error this small is always allowed
+OFFER = 4.0  # a refusal offers this multiple of the error that it reached, so that the next call succeeds
+SCALES = ("peak", "present", "entry")
 
 
 @dataclass(frozen=True)
 class Goal:
-    """An error of at most atol + rtol peak. `peak` is what the solution is known to have reached."""
+    """An error of at most atol + rtol size, where `relative_to` says which size."""
 
     rtol: float
     atol: float
-    peak: float = 0.0
+    relative_to: str = "peak"
 
-    def allowed(self, sizes: Array | float = 0.0) -> Array:
-        return self.atol + self.rtol * np.maximum(self.peak, sizes)
+    def allowed(self, sizes: Array | float) -> Any:
+        return self.atol + self.rtol * sizes + TINY
 
     def share(self, fraction: float) -> Goal:
-        return replace(self, rtol=self.rtol * fraction, atol=self.atol * fraction)
-
-    def precision(self, size: float) -> float:
-        """The relative error at which a stage that works on data of this size does no harm."""
-        return float(np.clip(1e-3 * max(float(self.allowed()) / size, 1e-2 * self.rtol), 1e-15, 1e-6))
+        return Goal(self.rtol * fraction, self.atol * fraction, self.relative_to)
 
 
 @dataclass(frozen=True)
@@ -41,22 +41,20 @@ class Limits:
 
     def check_memory(self, needed: float, what: str, remedy: str) -> None:
         if needed > self.memory:
-            raise AccuracyError(
+            raise OutOfMemory(
                 f"{what} would take about {needed / 2**30:.3g} GiB, and max_memory allows "
                 f"{self.memory / 2**30:.3g} GiB. Raise max_memory, or {remedy}."
             )
 
-    def check_work(self, needed: float, cause: str) -> None:
-        if needed > self.work:
-            raise AccuracyError(
-                f"The problem needs about {needed:.1e} operations, and max_work allows {self.work:.1e}: "
-                f"{cause}. Raise max_work, or ask for a shorter t."
-            )
+
+NO_LIMITS = Limits(HUGE, HUGE)
 
 
-def as_goal(rtol: float, atol: float) -> Goal:
+def as_goal(rtol: float, atol: float, relative_to: str = "peak") -> Goal:
     """Check the tolerances."""
-    goal = Goal(as_number(rtol, "rtol", minimum=0), as_number(atol, "atol", minimum=0))
+    if not isinstance(relative_to, str) or relative_to not in SCALES:
+        raise InputError(f"relative_to is {relative_to!r}. Give one of {', '.join(map(repr, SCALES))}.")
+    goal = Goal(as_number(rtol, "rtol", minimum=0), as_number(atol, "atol", minimum=0), relative_to)
     if not goal.rtol and not goal.atol:
         raise InputError("rtol and atol are both zero, which asks for no error at all. Make one positive.")
     return goal
@@ -65,9 +63,7 @@ def as_goal(rtol: float, atol: float) -> Goal:
 def as_limits(max_work: float, max_memory: float) -> Limits:
     """Check the limits. Infinity lifts one."""
     named = {"max_work": max_work, "max_memory": max_memory}
-    return Limits(
-        *(1e300 if np.array_equal(x, np.inf) else as_positive(x, name) for name, x in named.items())
-    )
+    return Limits(*(HUGE if np.isscalar(x) and x == np.inf else as_positive(x, k) for k, x in named.items()))
 
 
 def overflow(when: str) -> AccuracyError:

@@ -1,5 +1,7 @@
 """Turn arguments, as people have them, into double-precision copies, or say what is wrong."""
 
+from contextlib import nullcontext
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -12,13 +14,13 @@ from bromwich.errors import InputError
 
 def as_array(value: Any, name: str) -> Array:
     """A finite float64 copy, or a complex128 one if some imaginary part is not zero."""
-    if np.ma.is_masked(value):
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries. Fill them first.")
     try:
         array = np.asarray(value.toarray() if sp.issparse(value) else value)
         if value is None or array.dtype.kind not in "biufcO":
             raise TypeError(f"it holds {'None' if value is None else array.dtype}")
-        with np.errstate(over="ignore"):
+        with nullcontext() if array.dtype == float else np.errstate(over="ignore"):
             array = array.astype(complex if array.dtype.kind in "cO" else float, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be numbers, in rows of equal length: {error}.") from None
@@ -27,16 +29,39 @@ def as_array(value: Any, name: str) -> Array:
     return array.real.copy() if array.dtype.kind == "c" and not array.imag.any() else array
 
 
+def shape_of(value: Any, name: str) -> tuple[int, ...]:
+    """The shape, found without copying an array or making a sparse matrix dense."""
+    if isinstance(value, range):
+        return (len(value),)
+    return tuple(value.shape if hasattr(value, "shape") else as_array(value, name).shape)
+
+
+def is_vector(shape: tuple[int, ...], n: int) -> bool:
+    """Whether it is that of n numbers in a flat sequence, a row or a column."""
+    return prod(shape) == max(shape, default=1) == n
+
+
 def as_vector(value: Any, name: str, n: int) -> Array:
-    """A vector of length n, from a flat sequence, a row or a column."""
-    array = as_array(value, name)
-    if array.size != n or max(array.shape, default=1) != n:
-        raise InputError(f"{name} has shape {array.shape}, but A is {n} x {n}. Give a vector of length {n}.")
-    return array.reshape(n)
+    """A vector of length n."""
+    if not is_vector(shape := shape_of(value, name), n):
+        raise InputError(f"{name} has shape {shape}, but A is {n} x {n}. Give a vector of length {n}.")
+    return as_array(value, name).reshape(n)
+
+
+def as_output(value: Any, n: int) -> Matrix:
+    """The matrix C of the outputs C u, which stays sparse if it is."""
+    shape = shape_of(value, "output")
+    if len(shape) > 2 or shape[-1:] != (n,) or not shape[0]:
+        raise InputError(f"output has shape {shape}. Give a matrix with {n} columns, one row for each output.")
+    if sp.issparse(value) and len(shape) == 2:
+        return _as_csr(value, "output")
+    return as_array(value, "output").reshape(-1, n)
 
 
 def as_number(value: Any, name: str, *, minimum: float = -np.inf) -> float:
     """One finite real number."""
+    if type(value) is float and minimum < value < np.inf:
+        return value
     array = as_array(value, name)
     if array.size != 1 or array.dtype.kind == "c":
         raise InputError(f"{name} must be one real number, not {value!r}.")
@@ -84,16 +109,27 @@ def as_times(value: Any, name: str) -> Array:
 
 def as_matrix(value: Any, name: str) -> Matrix:
     """A square matrix: CSR if it was sparse, an ndarray if dense. A LinearOperator passes as it is."""
+    value = value if hasattr(value, "shape") else as_array(value, name)
+    shape = (1, 1) if prod(value.shape) == 1 else tuple(value.shape)
+    if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
+        raise InputError(f"{name} has shape {shape}. Give a square matrix with at least one row.")
     if isinstance(value, LinearOperator):
-        matrix = value
-    elif sp.issparse(value) and len(value.shape) == 2:
-        # Widen first: small integers would wrap round when repeated entries are summed.
+        return value
+    if sp.issparse(value) and len(value.shape) == 2:
+        return _as_csr(value, name)
+    return as_array(value, name).reshape(shape)
+
+
+def _as_csr(value: Matrix, name: str) -> sp.csr_array:
+    """Entries are widened first: small integers would wrap round when repeated ones are summed."""
+    if value.format == "csr":
+        index = np.int32 if max(value.nnz, *value.shape) <= np.iinfo(np.int32).max else np.int64
+        parts = as_array(value.data, name), value.indices.astype(index), value.indptr.astype(index)
+        matrix = sp.csr_array(parts, shape=value.shape)
+        matrix.sum_duplicates()
+    else:
         entries = value.tocoo(copy=True)
         matrix = sp.csr_array((as_array(entries.data, name), (entries.row, entries.col)), shape=value.shape)
+    if not matrix.data.all():
         matrix.eliminate_zeros()
-    else:
-        matrix = as_array(value, name)
-        matrix = matrix.reshape(1, 1) if matrix.size == 1 else matrix
-    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
-        raise InputError(f"{name} has shape {matrix.shape}. Give a square matrix with at least one row.")
     return matrix

@@ -9,6 +9,9 @@ from bromwich.arrays import Array, Matrix, noise
 from bromwich.errors import InputError
 from bromwich.problem.inputs import as_matrix
 
+LINEAR = 1e-12  # the relative defect that rounding in a long row may explain
+SMALL_OPERATOR = 400  # up to this size, reading off the entries costs less than estimating the spectrum
+
 
 class _Guarded(LinearOperator):
     """One product at a time, on copies, since a matvec may reuse a buffer or write to its argument."""
@@ -32,11 +35,11 @@ def as_operator(A: LinearOperator) -> Matrix:
     A = _Guarded(as_matrix(A, "A"))
     n = A.shape[0]
     x, y = noise(n), noise(n, 1)
-    images = [A @ v for v in (x, y, x + 0.7 * y)]
-    defect = np.abs(images[0] + 0.7 * images[1] - images[2]).max()
-    if not defect <= 1e-12 * np.abs(images[2]).max() or np.iscomplexobj(images[0]) > np.iscomplexobj(A):
+    images = [A @ v for v in (x, y, x + y)]
+    defect = np.abs(images[0] + images[1] - images[2]).max()
+    if not defect <= LINEAR * np.abs(images[2]).max() or np.iscomplexobj(images[0]) > np.iscomplexobj(A):
         raise InputError(
             "A is a LinearOperator whose products are not finite, not linear to double precision, or complex "
             "against its dtype. Check its matvec: constant terms belong in source."
         )
-    return A if n > 400 else np.transpose([A @ unit for unit in np.eye(n)])
+    return A if n > SMALL_OPERATOR else np.transpose([A @ unit for unit in np.eye(n)])

@@ -2,21 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from bromwich.errors import InputError
-from bromwich.problem.forcing import Forcing, Image, Table, Term
-from bromwich.problem.inputs import as_array, as_number, as_vector
-from bromwich.problem.sources import Delayed, Exponential, Sampled, Sinusoid, Transform
+from bromwich.problem.forcing import IMPULSE, Forcing, Image, Table, Term
+from bromwich.problem.goal import NO_LIMITS, Limits
+from bromwich.problem.inputs import as_array, as_number, as_vector, is_vector, shape_of
+from bromwich.problem.sources import Delayed, Exponential, Impulse, Sampled, Sinusoid, Transform
 
 MAX_POWER = 100  # beyond it, factorials times ordinary data leave the range of floating point
+TABLE_BYTES = 32  # for each value of a table: a copy, and the work space that finds its rank
 
 
-def as_forcing(source: Any, n: int) -> Forcing:
+def as_forcing(source: Any, n: int, limits: Limits = NO_LIMITS) -> Forcing:
     """Check the argument `source` of a system with n unknowns."""
-    parts = list(_parts(source, n, 0.0))
+    parts = list(_parts(source, n, 0.0, limits))
     merged: dict[tuple[complex, int, float], Term] = {}
     for term in (part for part in parts if isinstance(part, Term)):
         key = term.rate, term.power, term.start
@@ -28,7 +31,7 @@ def as_forcing(source: Any, n: int) -> Forcing:
     )
 
 
-def _parts(source: Any, n: int, start: float) -> Iterator[Term | Table | Image]:
+def _parts(source: Any, n: int, start: float, limits: Limits) -> Iterator[Term | Table | Image]:
     match source:
         case None:
             return
@@ -47,9 +50,12 @@ def _parts(source: Any, n: int, start: float) -> Iterator[Term | Table | Image]:
             yield Term(half * vector, 1j * omega, 0, start)
             yield Term(half.conjugate() * vector, -1j * omega, 0, start)
         case Delayed():
-            yield from _parts(source.source, n, start + as_number(source.start, "source: start", minimum=0))
+            start += as_number(source.start, "source: start", minimum=0)
+            yield from _parts(source.source, n, start, limits)
+        case Impulse():
+            yield Term(as_vector(source.v, "source: v", n), 0.0, IMPULSE, start)
         case Sampled():
-            yield _table(source, n, start)
+            yield _table(source, n, start, limits)
         case Transform():
             if not callable(source.func):
                 raise InputError("source: a Transform's func must be a function of z that returns a vector.")
@@ -57,7 +63,7 @@ def _parts(source: Any, n: int, start: float) -> Iterator[Term | Table | Image]:
             yield Image(source.func, points.astype(complex), start, n)
         case list() | tuple() if not _is_one_vector(source, n):
             for item in source:
-                yield from _parts(item, n, start)
+                yield from _parts(item, n, start, limits)
         case _ if callable(source):
             raise InputError(
                 "source is a function, and a function of t has no known Laplace transform. Tabulate it and "
@@ -77,23 +83,34 @@ def _is_one_vector(items: list | tuple, n: int) -> bool:
     )
 
 
-def _table(source: Sampled, n: int, start: float) -> Table:
+def _table(source: Sampled, n: int, start: float, limits: Limits) -> Table:
+    shape, width, through = shape_of(source.values, "source: values"), n, None
+    if source.through is not None:
+        size = shape_of(source.through, "source: through")
+        if not is_vector(size, n) and (len(size) != 2 or size[0] != n or not size[1]):
+            raise InputError(f"source: through has shape {size}. Give it {n} rows, and a column for each signal.")
+        limits.check_memory(TABLE_BYTES * prod(size), "source: through", "use fewer signals")
+        through = as_array(source.through, "source: through").reshape(n, -1).T
+        width = len(through)
+    count = prod(shape_of(source.times, "source: times"))
+    if shape != (count, width) and not (width == 1 and is_vector(shape, count)):
+        wanted = "a column for each unknown, or say with through= how they enter"
+        raise InputError(
+            f"source: the values of Sampled have shape {shape}, not {(count, width)}. Give one row for each "
+            f"time, and {wanted if through is None else 'a column for each column of through'}."
+        )
+    limits.check_memory(TABLE_BYTES * count * width, "source: values", "give the signals alone, with through=")
     times = np.atleast_1d(as_array(source.times, "source: times").squeeze())
-    values = as_array(source.values, "source: values")
-    if times.ndim != 1 or not times.size or times.dtype.kind == "c" or (np.diff(start + times) <= 0).any():
+    if times.ndim != 1 or not count or times.dtype.kind == "c" or (np.diff(start + times) <= 0).any():
         raise InputError(
             "source: the times of Sampled must be a flat, strictly increasing list of real numbers. "
-            "Sort them, and use Delayed for a jump."
+            "Sort them, and use Delayed or hold=True for a jump."
         )
-    if n == 1 and values.ndim < 2:
-        values = values.reshape(-1, 1)
-    if values.shape != (len(times), n):
-        raise InputError(
-            f"source: the values of Sampled have shape {values.shape}. Give one row for each time: "
-            f"shape {(len(times), n)}."
-        )
+    if source.hold not in (True, False):
+        raise InputError(f"source: hold is {source.hold!r}. Give True or False.")
+    values = as_array(source.values, "source: values").reshape(count, width)
     if times[0] < 0:  # what lies before the source's own time zero is cut off
         later = times > 0
-        first = [np.interp(0.0, times, column) for column in values.T]
+        first = values[~later][-1] if source.hold else [np.interp(0.0, times, column) for column in values.T]
         times, values = np.r_[0.0, times[later]], np.vstack([first, values[later]])
-    return Table(start + times, values)
+    return Table(start + times, values, through, bool(source.hold))

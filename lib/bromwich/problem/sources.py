@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -68,11 +68,41 @@ class Sampled:
     ----------
     times : array_like, shape (k,)
         Strictly increasing.
-    values : array_like, shape (k, n)
+    values : array_like, shape (k, n), or (k, p) with `through`
+    through : array_like or sparse matrix, shape (n, p) or (n,), optional
+        The matrix B through which p signals enter: b = B values.
+    hold : bool
+        Keep each value until the next sample, in place of the line between them.
+
+    Examples
+    --------
+    >>> import bromwich as bw
+    >>> tap = bw.Sampled([0, 1, 3], [2.0, 1.0, 0.0], through=[1.0, -1.0], hold=True)
+    >>> print(bw.solve([[0, 0], [0, 0]], [0, 0], 5.0, source=tap).u.round(6))
+    [ 4. -4.]
     """
 
     times: ArrayLike
     values: ArrayLike
+    through: Any = field(default=None, kw_only=True)
+    hold: bool = field(default=False, kw_only=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Impulse:
+    """The source ``v * delta(t)``, which makes ``mass @ u`` jump by `v`. `Delayed` moves it.
+
+    At that very instant, u has its value from just before.
+
+    Examples
+    --------
+    >>> import bromwich as bw
+    >>> dose = bw.Delayed(bw.Impulse([5.0]), 1.0)
+    >>> print(bw.solve([[0.0]], [0.0], [1.0, 1.5], source=dose).u.ravel().round(6))
+    [0. 5.]
+    """
+
+    v: ArrayLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +113,8 @@ class Transform:
     ----------
     func : callable
         Maps one complex number to a vector of length n. It must vanish at infinity, and be analytic
-        but for `singularities` and for branch cuts that run from them to the left. So it holds no
-        factor exp(-z tau): wrap the source in `Delayed` for that.
+        but for `singularities` and for branch cuts that run from them to the left. It may grow to the
+        left, as in transport. For a factor exp(-z tau), wrap the source in `Delayed`.
     singularities : sequence of complex
         Every pole and branch point. Conjugates are implied.
     """

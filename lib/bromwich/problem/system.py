@@ -36,21 +36,24 @@ class System:
         return self.times_mass(self.u0) + self.forcing.transform(z)
 
 
+def as_pencil(A: Matrix, mass: Matrix | None) -> tuple[Matrix, Matrix | None]:
+    """Checked copies of A and M, both sparse or both dense."""
+    A = as_matrix(A, "A")
+    if mass is None:
+        return A, None
+    mass = as_matrix(mass, "mass")
+    if mass.shape != A.shape:
+        raise InputError(f"mass has shape {mass.shape}. Give it the shape of A, {A.shape}.")
+    if isinstance(A, LinearOperator) or isinstance(mass, LinearOperator):
+        raise InputError(
+            "With mass, z * mass - A must be factorised, which a LinearOperator does not allow. "
+            "Give A and mass as arrays or sparse matrices."
+        )
+    return (sp.csr_array(A), sp.csr_array(mass)) if sp.issparse(A) or sp.issparse(mass) else (A, mass)
+
+
 def make_system(A: Matrix, u0: ArrayLike, *, source: Any = None, mass: Matrix | None = None) -> System:
     """Check and copy the data of M u' = A u + b(t). The arguments are those of `bromwich.solve`."""
-    A = as_matrix(A, "A")
-    n = A.shape[0]
-    start, forcing = as_vector(u0, "u0", n), as_forcing(source, n)
-    if mass is not None:
-        mass = as_matrix(mass, "mass")
-        if mass.shape != A.shape:
-            raise InputError(f"mass has shape {mass.shape}. Give it the shape of A, {A.shape}.")
-        if isinstance(A, LinearOperator) or isinstance(mass, LinearOperator):
-            raise InputError(
-                "With mass, z * mass - A must be factorised, which a LinearOperator does not allow. "
-                "Give A and mass as arrays or sparse matrices."
-            )
-        if sp.issparse(A) or sp.issparse(mass):
-            A, mass = sp.csr_array(A), sp.csr_array(mass)
-    real = all_real(A, start, mass) and forcing.is_real()
-    return System(A, start, forcing, mass, real)
+    A, mass = as_pencil(A, mass)
+    start, forcing = as_vector(u0, "u0", A.shape[0]), as_forcing(source, A.shape[0])
+    return System(A, start, forcing, mass, all_real(A, start, mass) and forcing.is_real())

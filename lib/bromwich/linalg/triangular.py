@@ -8,7 +8,6 @@ import numpy as np
 import scipy.linalg as la
 
 from bromwich.arrays import EPS, Array
-from bromwich.linalg.arnoldi import POLYNOMIAL, image, preimage
 
 BLOCK = 48  # rows that are eliminated one by one before a matrix product updates the rest
 
@@ -44,25 +43,21 @@ def back_substitute(triangle: Array, gaps: Array, loads: Array) -> Array:
 
 @dataclass(frozen=True)
 class Triangular:
-    """u^(z) = lift (I + (z - pole) T)^-1 T start, where T is the Schur form of (pole M - A)^-1 M.
-
-    At the polynomial pole, T is the Schur form of A, and u^(z) = lift (z I - T)^-1 start.
-    """
+    """The transfer function lift (I + (z - pole) T)^-1 load, where T is a Schur form of (pole M - A)^-1 M."""
 
     triangle: Array
     lift: Array
     pole: float
-    start: Array
+    load: Array
 
     @property
     def eigenvalues(self) -> Array:
-        return preimage(self.triangle.diagonal(), self.pole)
+        return self.pole - 1 / self.triangle.diagonal()
 
     def __call__(self, nodes: Array) -> Array:
-        shifts, finite = image(nodes, self.pole), self.pole != POLYNOMIAL
-        load = self.triangle @ self.start if finite else self.start
-        x = back_substitute(self.triangle, shifts - self.triangle.diagonal()[:, None], load[:, None])
-        return (x * shifts if finite else x).T @ self.lift.T
+        shifts = 1 / (self.pole - nodes)
+        x = back_substitute(self.triangle, shifts - self.triangle.diagonal()[:, None], self.load[:, None])
+        return (x * shifts).T @ self.lift.T
 
     def residues(self, chosen: Array, limit: float) -> tuple[Array, Array]:
         """The `chosen` indices whose eigenvalue has a condition below `limit`, and their residues."""
@@ -77,5 +72,5 @@ class Triangular:
         simple = np.linalg.norm(left, axis=0) * np.linalg.norm(right, axis=0) <= limit
         left, right = left[:, simple].T, right[:, simple]
         # Within a cluster, rounding leaves left and right vectors far from biorthogonal.
-        amplitudes = np.linalg.solve(left @ right, left @ self.start)
+        amplitudes = np.linalg.solve(left @ right, left @ self.load) / values[chosen[simple]]
         return chosen[simple], (right * amplitudes).T @ self.lift.T

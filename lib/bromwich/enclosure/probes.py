@@ -1,0 +1,159 @@
+"""Where may modes lie, when no useful region is proved?
+
+A probe is a short Krylov run from a random vector, which has a share of about 1 / sqrt(n) in every mode.
+So no mode lies where `Arnoldi.profile` bounds the share far below that. Every point that is not cleared
+stays a suspect, at which a reduced model must show its error to be small. A weak probe thus costs time,
+not accuracy.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import scipy.linalg as la
+
+from bromwich.arrays import EPS, Array, max_norm, noise
+from bromwich.enclosure.boundary import NEAREST, ladder
+from bromwich.enclosure.enclose import Enclosure
+from bromwich.errors import InputError
+from bromwich.linalg.arnoldi import POLYNOMIAL, Arnoldi
+from bromwich.linalg.factor import SingularShift
+from bromwich.linalg.parallel import Workers
+from bromwich.linalg.pencil import THREADED, Pencil
+from bromwich.problem.goal import TINY
+from bromwich.stats import Tally
+
+LUCK = 1e-3  # about the chance that the random vector has so little of one mode that it is cleared
+OWN_REACH = 75.0  # up to this |z| t, the solution's own basis rules modes out at little extra cost ...
+OWN_GROWTH = 15.0  # ... unless Re z t is above this
+RUNG = 60.0  # the ratio of the largest to the smallest |z| that one pole clears in about 35 steps
+FIRST_STEPS, MORE_STEPS, CHECK_EVERY = 60, 150, 5  # of a first probe, and of one beside a growing suspect
+BEYOND = 30.0  # without a region, modes are sought this far beyond the row sums of A over those of M ...
+FAR = 1e3  # ... and from a pole this much further out, which sees all those as one point
+CONVERGED = 1e-4  # the relative error below which a Ritz value counts as an eigenvalue
+ANGLES = np.radians([0, 30, 55, 70, 80, 86, 90, 94, 100, 110, 125, 145, 165])  # densest where modes last
+RITZ_STEPS = 24  # by products alone: enough to place the ends of a spectrum within a percent or so
+UNSOLVED = 1e-2  # a solve that is off by this much has met a singular matrix
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The suspects, in the upper half-plane if the pencil is real, and the fastest growth of a mode found."""
+
+    points: Array
+    rate: float
+
+
+def survey(workers: Workers, enclosure: Enclosure, tally: Tally) -> Survey:
+    """Survey the spectrum of the pencil that `workers` share."""
+    pencil, horizon, region = workers.shared, enclosure.horizon, enclosure.region
+    low = OWN_REACH / horizon
+    top = BEYOND * max(pencil.radius, low) if region is None else max(region.height, enclosure.rate, low)
+    edges = np.geomspace(low, top, int(np.ceil(np.log(top / low) / np.log(RUNG))) + 1)
+    rungs = [(np.sqrt(a) * np.sqrt(b), a, b) for a, b in pairwise(edges)]
+    if region is None:
+        rungs.append((FAR * top, top, FAR * FAR * top))
+    elif not rungs and enclosure.rate * horizon > OWN_GROWTH:
+        rungs.append((low, low, low))
+    radii = ladder(NEAREST / horizon, rungs[-1][2] if rungs else low)
+    points = np.multiply.outer(radii, np.exp(1j * ANGLES)).ravel()
+    points = np.unique(_clip(points if pencil.real else np.r_[points, points.conj()], enclosure))
+    reach = np.where(points.real * horizon > OWN_GROWTH, np.maximum(np.abs(points), low), np.abs(points))
+    lasting = points.real * horizon >= -1
+    tasks = [(pole, points[lasting & (a <= reach) & (reach <= b)], a, b, FIRST_STEPS) for pole, a, b in rungs]
+    probes = workers.map(_probe, tasks, threads=pencil.n > THREADED)
+    # A suspect that would grow makes legs short. That is worth a longer probe with a pole beside it.
+    growing = [duty[duty.real * horizon > OWN_GROWTH] for _, duty, *_ in tasks]
+    left = [(duty[_uncleared(duty, probes, pencil.n)], *task[2:4]) for duty, task in zip(growing, tasks, strict=True)]
+    tasks = [(np.sqrt(2) * abs(z[z.real.argmax()]), z, a, b, MORE_STEPS) for z, a, b in left if len(z)]
+    probes += workers.map(_probe, tasks, threads=pencil.n > THREADED)
+    for probe in probes:
+        tally.add(probe.tally)
+    points = np.concatenate([points, *(_clip(probe.guesses, enclosure) for probe in probes)])
+    found = _clip(np.concatenate([np.empty(0, complex), *(probe.found for probe in probes)]), enclosure)
+    points = np.r_[points[_uncleared(points, probes, pencil.n)], found]
+    return Survey(points[points.imag >= 0] if pencil.real else points, float(found.real.max(initial=0)))
+
+
+def ritz_values(pencil: Pencil, tally: Tally, start: Array | None = None) -> Array:
+    """A rough outline of the spectrum of M^-1 A, for a diagonal M, from products alone."""
+    basis = Arnoldi(_random_start(pencil) if start is None else start, RITZ_STEPS)
+    while len(basis) < RITZ_STEPS and not basis.invariant:
+        basis.extend(lambda v: pencil.A @ v / pencil.weights, POLYNOMIAL)
+    tally.count(products=len(basis))
+    return la.eigvals(basis.projected(len(basis))[:-1])
+
+
+def check_regular(pencil: Pencil, pole: float, tally: Tally) -> None:
+    """Refuse a pencil that is singular at the pole, at the scale of its entries, and between."""
+    for z in pole * (1 + pencil.radius / pole) ** np.array([0, 0.5, 1]):
+        try:
+            factor = pencil.factor(float(z), tally)
+        except SingularShift:
+            continue
+        x = factor.solve(b := noise(pencil.n))
+        tally.count(solves=2)
+        if max_norm(factor.correction(b, x, pencil.accurate())) < UNSOLVED * max_norm(x):
+            return
+    raise InputError(
+        "The pencil z * mass - A is singular for every z that was tried, to working precision, so no unique "
+        "solution can be found. Look for an equation that is missing or repeated, or an unknown in none."
+    )
+
+
+@dataclass(frozen=True)
+class _Probe:
+    basis: Arnoldi  # without its vectors
+    found: Array  # the Ritz values in its range that have converged
+    guesses: Array  # and those that have not
+    tally: Tally
+
+
+def _probe(pencil: Pencil, task: tuple[float, Array, float, float, int]) -> _Probe:
+    """Take steps at one pole until the points of its duty are cleared."""
+    (pole, duty, low, high, steps), tally = task, Tally()
+    steps, factor = pencil.basis_capacity(steps), pencil.factor(float(pole), tally, keep=False)
+    with tally.timing("probes"):
+        # In the unknowns M u, each to its own scale, the algebraic ones of index 2 do not drown the rest.
+        scale = 1 if pencil.mass is None else abs(pencil.mass) @ np.ones(pencil.n) + TINY
+        basis, pole = Arnoldi(pencil.times_mass(_random_start(pencil)) / scale, steps), factor.z.real
+        while len(basis) < steps and not basis.invariant:
+            basis.extend(lambda v: pencil.times_mass(factor.solve(scale * v)) / scale, pole)
+            if not len(basis) % CHECK_EVERY and _clears(basis, duty, pencil.n).all():
+                break
+        hessenberg = np.nan_to_num(basis.projected(len(basis)))
+        values, left, right = la.eig(hessenberg[:-1], left=True, check_finite=False)
+        residuals = np.abs(hessenberg[-1] @ right) + EPS * np.abs(hessenberg).max()
+        errors = residuals / np.abs((left.conj() * right).sum(axis=0) * values)
+        points = pole - 1 / values
+    tally.count(solves=len(basis))
+    basis.vectors = np.empty(0)
+    # Far from its pole a probe sees too little: there, even the sign of a real part may be rounding.
+    seen = (np.abs(points) <= 2 * high) & (np.abs(points) >= low / RUNG)
+    return _Probe(basis, points[seen & (errors < CONVERGED)], points[seen & ~(errors < CONVERGED)], tally)
+
+
+def _random_start(pencil: Pencil) -> Array:
+    return noise(pencil.n) if pencil.real else noise(pencil.n) + 1j * noise(pencil.n, 1)
+
+
+def _clears(basis: Arnoldi, points: Array, n: int) -> Array:
+    profile = np.abs(basis.profile(points))
+    return profile[0] < LUCK / np.sqrt(n) * profile.max(axis=0, initial=1)
+
+
+def _uncleared(points: Array, probes: list[_Probe], n: int) -> Array:
+    left = np.ones(len(points), bool)
+    for probe in probes:
+        left[left] = ~_clears(probe.basis, points[left], n)
+    return left
+
+
+def _clip(points: Array, enclosure: Enclosure) -> Array:
+    """Press points into what is known to hold the spectrum."""
+    if (region := enclosure.region) is None:
+        return points
+    x = np.clip(points.real, region.left, enclosure.rate)
+    return x + 1j * np.clip(points.imag, region.bottom(x), region.top(x))

@@ -1,0 +1,31 @@
+"""By how much an error can grow in a given time: a bound where there is one, else a measurement."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bromwich.arrays import Array
+
+UNLUCKY = 10.0  # a random vector may hold this many times too little of what grows
+
+
+@dataclass(frozen=True)
+class Growth:
+    """exp((rate t^order)^(1 / order)), or else what `factors` a random start had grown by at `times`."""
+
+    rate: float = 0.0
+    order: float = 1.0
+    times: Array | None = None
+    factors: Array | None = None
+
+    @classmethod
+    def measured(cls, times: Array, amplification: Array) -> Growth:
+        factors = np.maximum.accumulate(np.maximum(amplification, 1))
+        return cls(times=np.r_[0, times], factors=np.r_[1, factors * np.minimum(factors, UNLUCKY)])
+
+    def __call__(self, t: Array | float) -> Array:
+        if self.times is None or self.factors is None:
+            return np.exp(max(self.rate, 0) ** (1 / self.order) * t)
+        return np.exp(np.interp(t, self.times, np.log(self.factors)))

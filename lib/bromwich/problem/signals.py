@@ -1,0 +1,196 @@
+"""A source as a few fixed vectors times scalar signals, and the exact response of one mode to a signal."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from math import sqrt
+
+import numpy as np
+
+from bromwich.arrays import Array
+from bromwich.linalg.rank import compress
+from bromwich.linalg.steps import gaps, scan
+from bromwich.problem.forcing import IMPULSE, Forcing, Table, Term
+
+CHUNK = 2**18  # numbers in one batch of steps: enough for BLAS, and few enough for the cache
+SERIES_TERMS = 20  # with 9 sqrt(degree) more, the series of a moment is summed to rounding
+
+
+@dataclass(frozen=True)
+class Wave:
+    """p signals. A time s after knots[k], they are exp(rate s) sum_j coefficients[k, j] (s / unit)^j.
+
+    Before the first knot they are zero. If `impulsive`, they are coefficients[k, 0] delta(t - knots[k]).
+    """
+
+    rate: complex
+    knots: Array
+    coefficients: Array
+    unit: float
+    impulsive: bool = False
+
+    @property
+    def degree(self) -> int:
+        return self.coefficients.shape[1] - 1
+
+    def at(self, times: Array, *, before: bool = False) -> Array:
+        """The coefficients about each of `times`, for what follows it or for what came just `before`."""
+        k = np.searchsorted(self.knots, times, side="left" if before else "right") - 1
+        ages, rows = np.where(k < 0, 0, times - self.knots[k]), self.coefficients[k]
+        if self.impulsive:
+            return rows * ((k >= 0) & (ages == 0))[:, None, None]
+        rows = rows * np.where(k < 0, 0, np.exp(self.rate * ages))[:, None, None]
+        x = (ages / self.unit)[:, None]
+        for low in range(self.degree if ages.any() else 0):  # Horner's scheme moves the origin
+            for j in range(self.degree - 1, low - 1, -1):
+                rows[:, j] += x * rows[:, j + 1]
+        return rows
+
+    def between(self, start: float, end: float) -> Wave:
+        """The same from `start` on, which becomes time zero, without the knots from `end` on."""
+        first, last = np.searchsorted(self.knots, [start, end])
+        knots, rows = self.knots[first:last], self.coefficients[first:last]
+        if first and not self.impulsive and start not in knots[:1]:
+            knots, rows = np.r_[start, knots], np.concatenate([self.at(np.array([start])), rows])
+        return replace(self, knots=knots - start, coefficients=rows)
+
+
+@dataclass(frozen=True)
+class Drive:
+    """b(t) = (the sum of the waves at t) @ vectors."""
+
+    vectors: Array
+    waves: tuple[Wave, ...] = ()
+
+    def between(self, start: float, end: float) -> Drive:
+        """See `Wave.between`."""
+        return self.keeping([wave.between(start, end) for wave in self.waves]) if self.waves else self
+
+    def keeping(self, waves: Sequence[Wave], columns: Array | slice = slice(None)) -> Drive:
+        """These waves and vectors, without those that play no part."""
+        used = np.zeros(len(self.vectors), bool)
+        for wave in waves:
+            used[columns] |= wave.coefficients[:, :, columns].any(axis=(0, 1))
+        waves = [replace(wave, coefficients=wave.coefficients[:, :, used]) for wave in waves]
+        return Drive(self.vectors[used], tuple(wave for wave in waves if wave.coefficients.any()))
+
+    def knots(self) -> Array:
+        """The times at which a formula changes, sorted."""
+        return np.unique(np.concatenate([np.empty(0), *(wave.knots for wave in self.waves)]))
+
+    def grid(self, times: Array) -> Array:
+        """Zero, the sorted `times`, and the knots among them."""
+        knots = [wave.knots[wave.knots < times[-1]] for wave in self.waves]
+        return np.unique(np.concatenate([[0.0], times, *knots])) if knots else np.concatenate([[0.0], times])
+
+    def responses(self, points: Array, times: Array) -> Array:
+        """x(t) for x' = z x + signal from rest, with axes for the times, the signals and the points z."""
+        grid = self.grid(times)
+        lengths, wanted = gaps(grid)[0], np.searchsorted(grid, times) - 1
+        result = np.empty((len(times), len(self.vectors), len(points)), complex)
+        state, size = np.zeros(result.shape[1:], complex), max(1, CHUNK // result[0].size)
+
+        def advance(x: Array, h: Array) -> Array:
+            distinct, which = np.unique(h, return_inverse=True)
+            # Where a mode at rest would overflow, it stays at rest.
+            return x * np.nan_to_num(np.exp(np.multiply.outer(distinct, points)))[which, None]
+
+        for first in range(0, len(lengths), size):
+            h, starts = lengths[first : first + size], grid[:-1][first : first + size]
+            loads = sum(_over_one_step(wave, points, starts, h) for wave in self.waves)
+            loads[:1] += advance(state[None], h[:1])
+            state = scan(advance, loads, h)[-1]
+            rows = slice(*np.searchsorted(wanted, [first, first + size]))
+            result[rows] = loads[wanted[rows] - first]
+        return result
+
+
+def impulse_at_zero() -> Drive:
+    """The signal delta(t). A start is the source M u0 delta(t)."""
+    return Drive(np.ones((1, 1)), (Wave(0.0, np.zeros(1), np.ones((1, 1, 1)), 1.0, impulsive=True),))
+
+
+def _over_one_step(wave: Wave, points: Array, starts: Array, lengths: Array) -> Array:
+    """The response from rest to each step's part of the wave."""
+    distinct, which = np.unique(lengths, return_inverse=True)
+    exponents, rows = np.multiply.outer(distinct, points), wave.at(starts)
+    if wave.impulsive:
+        return rows[:, 0, :, None] * np.exp(exponents)[which, None]
+    rows = rows * (lengths[:, None] * (lengths[:, None] / wave.unit) ** np.arange(wave.degree + 1))[:, :, None]
+    moments = _moments(exponents, wave.rate * distinct[:, None] + 0 * points, wave.degree)
+    return sum(rows[:, j, :, None] * moment[which, None] for j, moment in enumerate(moments))
+
+
+def _moments(a: Array, b: Array, degree: int) -> Array:
+    """I_j = int_0^1 exp(a (1 - s) + b s) s^j ds, which obey (a - b) I_j = j I_(j-1) - exp(b).
+
+    That is stable upwards while j < |a - b|, and downwards, from a power series, beyond.
+    """
+    x, end = a - b, np.exp(b)
+    moments = np.empty((degree + 1, *x.shape), complex)
+    for j in range(degree + 1):
+        moments[j] = ((j * moments[j - 1] if j else np.exp(a)) - end) / x
+    near = np.abs(x) < degree + 1
+    x, end, total = x[near], end[near], np.ones(near.sum(), complex)
+    for k in range(SERIES_TERMS + int(9 * sqrt(degree)), 0, -1):
+        total = 1 + total * x / (degree + 1 + k)
+    total *= end / (degree + 1)
+    for j in range(degree, -1, -1):
+        moments[j][near] = np.where(np.abs(x) < j + 1, total, moments[j][near])
+        total = (x * total + end) / max(j, 1)
+    return moments
+
+
+def make_drive(forcing: Forcing, n: int, unit: float, real: bool, tabulated: Sequence[Drive] = ()) -> Drive:
+    """The source with as few vectors as will do, real ones if it is `real`. `tabulated` are its images."""
+    drives = [*tabulated, *(_from_table(table, unit) for table in forcing.tables)]
+    if forcing.terms:
+        drives.append(_from_terms(forcing.terms, unit, real))
+    if len(drives) < 2:
+        return drives[0] if drives else Drive(np.empty((0, n)))
+    coordinates, vectors = _fewer(np.vstack([drive.vectors for drive in drives]))
+    blocks = np.split(coordinates, np.cumsum([len(drive.vectors) for drive in drives])[:-1])
+    pairs = ((wave, block) for drive, block in zip(drives, blocks, strict=True) for wave in drive.waves)
+    return Drive(vectors, tuple(replace(w, coefficients=w.coefficients @ block) for w, block in pairs))
+
+
+def _fewer(rows: Array) -> tuple[Array, Array]:
+    """Independent rows are left as they are, so that they keep their zeros."""
+    if len(rows) > 1 and len((fewer := compress(rows))[1]) < len(rows):
+        return fewer
+    return np.eye(len(rows)), rows
+
+
+def _from_table(table: Table, unit: float) -> Drive:
+    values, vectors = (table.values, table.directions) if table.directions is not None else _fewer(table.values)
+    slopes = np.diff(values, axis=0, append=values[-1:]) * (unit / np.diff(table.times, append=np.inf))[:, None]
+    rows = values[:, None] if table.hold else np.stack([values, slopes], axis=1)
+    return Drive(vectors, (Wave(0.0, table.times, rows, unit),))
+
+
+def _from_terms(terms: Sequence[Term], unit: float, real: bool) -> Drive:
+    """One wave for each rate, and one for the impulses."""
+
+    def kind(term: Term) -> tuple[bool, float, float]:
+        return term.power == IMPULSE, term.rate.real, term.rate.imag
+
+    terms = sorted(terms, key=lambda term: (kind(term), term.start))
+    rows = np.array([term.vector for term in terms])
+    if real and np.iscomplexobj(rows):
+        parts, vectors = _fewer(np.vstack([rows.real, rows.imag]))
+        coordinates = parts[: len(rows)] + 1j * parts[len(rows) :]
+    else:
+        coordinates, vectors = _fewer(rows)
+    waves = []
+    for (impulsive, *_), group in groupby(zip(terms, coordinates, strict=True), lambda pair: kind(pair[0])):
+        own, weights = zip(*group, strict=True)
+        knots, powers = np.unique([term.start for term in own]), [max(term.power, 0) for term in own]
+        table = np.zeros((len(knots), max(powers) + 1, len(vectors)), np.result_type(coordinates, own[0].rate))
+        for term, power, weight in zip(own, powers, weights, strict=True):
+            table[np.searchsorted(knots, term.start), power] += weight * np.float64(unit) ** power
+        waves.append(Wave(own[0].rate, knots, table, unit, impulsive))
+        for k in range(1, 1 if impulsive else len(knots)):  # the earlier terms go on
+            table[k] += waves[-1].at(knots[k : k + 1], before=True)[0]
+    return Drive(vectors, tuple(waves))

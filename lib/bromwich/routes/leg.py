@@ -1,0 +1,159 @@
+"""A stretch of time to be crossed, the answer for it, and the interface of a route."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from bromwich.arrays import Array, Matrix
+from bromwich.enclosure.enclose import Enclosure
+from bromwich.method.truncation import Arc
+from bromwich.problem.goal import TINY
+from bromwich.problem.signals import Drive
+from bromwich.stats import Tally
+
+WITNESSES = 32  # with `output`, whole states are formed at so many times, to see how large u has been
+
+
+class Unsuited(Exception):
+    """The route cannot take this problem, or not within `work` operations."""
+
+    def __init__(self, work: float = np.inf) -> None:
+        self.work = work
+
+
+@dataclass(frozen=True)
+class Transformed:
+    """vector times the signal whose transform is `factor`, delayed by `start`."""
+
+    vector: Array
+    factor: Callable[[Array], Array]
+    singularities: Array
+    start: float
+    real: bool
+
+
+@dataclass(frozen=True)
+class Leg:
+    """From the rows of `states` at time zero to the sorted positive `times`, in the pencil's units.
+
+    Attributes
+    ----------
+    rtol, floors : float, ndarray
+        Each start may be off by its floor, or by `rtol` times the size that it has reached.
+    output : matrix or None
+        C, if only C u is wanted.
+    order, transformed : float, tuple
+        Caputo's order. Below one, the source is `transformed` and not `drive`.
+    budget : float
+        The work after which a route of uncertain cost is to give up.
+    """
+
+    states: Array
+    drive: Drive
+    times: Array
+    rtol: float
+    floors: Array
+    output: Matrix | None = None
+    order: float = 1.0
+    transformed: tuple[Transformed, ...] = ()
+    budget: float = np.inf
+
+    @property
+    def real(self) -> bool:
+        return self.states.dtype.kind != "c"
+
+    @property
+    def end(self) -> float:
+        return float(self.times[-1])
+
+    def allowed(self, sizes: Array) -> Array:
+        """For sizes with a row for each time and a column for each start."""
+        return np.maximum(self.floors + TINY, self.rtol * np.maximum.accumulate(sizes))
+
+
+class Passage:
+    """A route's answer for a leg. Its errors and sizes have a row for each time, and a column for each start.
+
+    Attributes
+    ----------
+    states, outputs : ndarray
+        u at the times numbered `kept`, which include the last, and C u at all times if there is a C.
+    approximation, rounding : ndarray
+        The parts of the error that have yet to be multiplied by any growth.
+    measured : ndarray
+        Rounding that was measured in the result, and so has grown already.
+    reached : ndarray or float
+        Sizes that u is known to have had, where the route saw more than `states`.
+    easy : bool
+        Whether a longer leg is likely to succeed.
+    """
+
+    def __init__(self, leg: Leg) -> None:
+        count, (k, n), self.output = len(leg.times), leg.states.shape, leg.output
+        self.kept, self.outputs = np.arange(count), np.empty(0)
+        if leg.output is not None:
+            self.kept = np.unique(np.rint(np.geomspace(1, count, WITNESSES)).astype(int) - 1)
+            self.outputs = np.zeros((count, k, leg.output.shape[0]), np.result_type(leg.states, leg.output.dtype))
+        self.states = np.zeros((len(self.kept), k, n), leg.states.dtype)
+        self.approximation, self.rounding, self.measured = np.zeros((3, count, k))
+        self.reached: Array | float = 0.0
+        self.arcs: list[Arc] = []
+        self.nodes, self.residues, self.easy = 0, 0, False
+
+    def add(self, weights: Array, vectors: Array, first: int = 0, starts: slice = slice(None)) -> None:
+        """Add weights @ vectors from time number `first` on. `vectors` has axes (term, start or one, n)."""
+        if self.output is not None:
+            self.outputs[first : first + len(weights), starts] += self._sum(weights, self._read(vectors))
+        rows = slice(*np.searchsorted(self.kept, [first, first + len(weights)]))
+        self.states[rows, starts] += self._sum(weights[self.kept[rows] - first], vectors)
+
+    def put(self, states: Array, first: int) -> None:
+        """Store u from time number `first` on."""
+        if self.output is None:
+            self.states[first : first + len(states)] = states
+        else:
+            self.outputs[first : first + len(states)] = self._read(states)
+            rows = slice(*np.searchsorted(self.kept, [first, first + len(states)]))
+            self.states[rows] = states[self.kept[rows] - first]
+
+    def _read(self, vectors: Array) -> Array:
+        assert self.output is not None
+        return (self.output @ vectors.reshape(-1, vectors.shape[-1]).T).T.reshape(*vectors.shape[:-1], len(self.outputs.T))
+
+    def _sum(self, weights: Array, vectors: Array) -> Array:
+        """The imaginary parts of a real problem cancel between its terms."""
+        total = np.dot(weights, vectors.reshape(len(vectors), -1)).reshape(len(weights), *vectors.shape[1:])
+        return total if self.states.dtype.kind == "c" else total.real
+
+
+class Route(Protocol):
+    """Made for one whole problem, which it then crosses in legs.
+
+    Attributes
+    ----------
+    work : float
+        The forecast, in operations. It is `certain`, or else assumes that the spectrum is benign.
+    stride : float
+        The length of leg to try first.
+    enclosure : Enclosure or None
+        What bounds the growth of its errors. None if the route accounts for growth itself.
+    proved : bool
+        Whether a theorem bounds `Passage.approximation`.
+    """
+
+    name: str
+    work: float
+    certain: bool
+    stride: float
+    enclosure: Enclosure | None
+    proved: bool
+
+    def prepare(self, tally: Tally) -> None:
+        """Do the set-up that was too dear for a mere forecast."""
+
+    def advance(self, leg: Leg, tally: Tally) -> Passage:
+        """Cross the leg, or raise `TooLong`."""

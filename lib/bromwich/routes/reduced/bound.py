@@ -1,0 +1,123 @@
+"""The error of a reduced model, as a function of A applied to the basis's next vector.
+
+The exact solution is f(A) v_0, with f(z) = |start| (g - z) x(z, t) and x one mode's response to the signal.
+Each vector is v_j = a_j(A) v_last. So the error of V y is F(A) v_last, where F = f a_0 - sum_j y_j a_j. By
+the theorem of Crouzeix and Palencia its norm is at most (1 + sqrt 2) max |F| on the numerical range. Where
+that is not enclosed, |F| is taken at every point where the probes leave room for a mode.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bromwich.arrays import EPS, Array
+from bromwich.enclosure.boundary import OPENING, RESOLVED, beside, boundary, decaying
+from bromwich.linalg.pencil import Pencil
+from bromwich.linalg.triangular import Triangular
+from bromwich.method.automatic import FINEST, Window
+from bromwich.problem.signals import CHUNK, Drive
+from bromwich.routes.reduced.basis import Basis
+from bromwich.routes.reduced.contour import Values, by_contour
+from bromwich.routes.reduced.task import Task
+
+CROUZEIX = 1 + np.sqrt(2)
+FEW = 8  # roundings in evaluating F, which are not the basis's error and are counted elsewhere
+
+
+def test_points(pencil: Pencil, task: Task) -> Array:
+    """Where F is examined whatever the basis."""
+    first, region = float(task.ages.min()), task.enclosure.region
+    if task.survey is None:
+        assert region is not None
+        return boundary(region, first, task.last, task.real, not task.smooth)
+    distances = decaying(np.inf if region is None else max(-region.left, 1 / task.last), first, task.last)
+    points = np.r_[task.survey.points, 1j / task.last - distances * (1 - 1j * OPENING)]
+    if not task.smooth:  # a resonance must not fall between two suspects
+        heights = np.arange(-RESOLVED, RESOLVED, 2)[int(RESOLVED / 2) * task.real :] / task.last
+        near = points[(np.abs(points) * task.last < RESOLVED) & (points.real * task.last > -RESOLVED * OPENING)]
+        gap = np.abs(np.abs(heights)[:, None] - np.abs(near.imag)).min(axis=1, initial=np.inf)
+        points = np.r_[points, 1j * heights[gap < 2 * OPENING * np.abs(heights)]]
+    return points if task.real else np.unique(np.r_[points, points.conj()])
+
+
+class Bound:
+    """max |F| for one task, for bases of growing size."""
+
+    def __init__(self, pencil: Pencil, task: Task, pole: float) -> None:
+        self.task, self.pole, self.points = task, pole, test_points(pencil, task)
+        pencil.limits.check_memory(64 * len(task.times) * len(self.points), "The error bound", "ask for fewer times at once")
+        self.factor = CROUZEIX * task.enclosure.spread if task.survey is None else 1.0
+        self.exact, self.exact_noise = self._exact(self.points)
+
+    def _exact(self, points: Array) -> tuple[Array, Array]:
+        """f / |start| for each time and point, and the error of that for each time."""
+        task, gains = self.task, self.pole - points
+        if not isinstance(task.signal, Drive):
+            modes = Triangular(np.diag(1 / gains), np.eye(len(points)), self.pole, np.ones(len(points)))
+            window = Window(task.times[0], task.times[-1], FINEST, False)
+            values = by_contour(modes, np.ones(len(points), bool), task.signal, task.times, task.order, window)
+            return values.y, values.noise
+        if task.smooth:
+            return gains * np.exp(np.multiply.outer(task.times, points)), np.zeros(len(task.times))
+        return gains * task.signal.responses(points, task.times)[:, 0], np.zeros(len(task.times))
+
+    def __call__(self, basis: Basis, values: Values, noise: Array, ritz: Array) -> tuple[Array, Array]:
+        """The bound at each time, and the point that sets it. `noise` is the error of each entry of y."""
+        task, arnoldi, points = self.task, basis.arnoldi, self.points
+        bounds, where = np.zeros(len(task.times)), np.zeros(len(task.times), complex)
+        if arnoldi.invariant:
+            return bounds, where
+        profile = arnoldi.profile(points)
+        size = max(1, CHUNK // len(points))
+        for rows in (slice(first, first + size) for first in range(0, len(task.times), size)):
+            errors = self._errors(basis, profile, points, self.exact[rows], values.y[rows], noise[rows], rows)
+            bounds[rows], where[rows] = errors.max(axis=1), points[errors.argmax(axis=1)]
+        if len(far := self._unresolved(ritz)):
+            ringing, worst = self._ringing(far, arnoldi.norm * np.abs(arnoldi.profile(far)[0]))
+            bounds, where = bounds + ringing, np.where(ringing > bounds, worst, where)
+        return self.factor * bounds, where
+
+    def _errors(self, basis: Basis, profile: Array, points: Array, exact: Array, y: Array, noise: Array, rows: slice) -> Array:
+        task, arnoldi, times = self.task, basis.arnoldi, self.task.times[rows, None]
+        shares = arnoldi.norm * profile[0]
+        f = np.where(shares == 0, 0, shares * exact)
+        F = f - (y @ profile if np.iscomplexobj(y) else (y @ profile.view(float)).view(complex))
+        slack = noise[:, None] * np.abs(profile).sum(axis=0) + self.exact_noise[rows, None] * np.abs(shares)
+        slack += FEW * EPS * (1 + times**task.order * np.hypot(points.imag, np.maximum(points.real, 0))) * np.abs(f)
+        errors = np.maximum(np.abs(F) - slack, 0)
+        # An exponential of the source adds F's divided difference between z and its rate.
+        w = arnoldi.vectors[: y.shape[1] + 1, basis.n :]
+        missed = basis.scales * np.exp(times * task.rates) - y @ w[:-1]
+        for k, rate in enumerate(task.rates):
+            difference = np.abs(F * w[-1, k] - missed[:, k, None]) - slack * abs(w[-1, k]) - FEW * noise[:, None]
+            errors += np.maximum(difference, 0) * np.abs(self.pole - points) / np.maximum(np.abs(points - rate), OPENING / task.last)
+        return np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
+
+    def _unresolved(self, ritz: Array) -> Array:
+        """Points so near the imaginary axis that F may peak between them, with those beside Ritz values."""
+        task, region = self.task, self.task.enclosure.region
+        points = self.points[:0] if task.smooth else self.points
+        if task.survey is None and region is not None:
+            points = np.r_[points, beside(region, ritz.imag[np.abs(ritz.imag) <= region.height], task.last)]
+        return points[np.abs(points.imag) > np.maximum(RESOLVED / task.last, -points.real / OPENING / 2)]
+
+    def _ringing(self, points: Array, shares: Array) -> tuple[Array, Array]:
+        """A bound on the free oscillation that the signal can leave in a mode near one of the points."""
+        task, gains = self.task, shares * np.abs(self.pole - points)
+        if not isinstance(task.signal, Drive):
+            return np.zeros(len(task.times)), points[0]
+        grid = task.signal.grid(task.times)
+        kicks, jumps, area = np.zeros((3, len(grid) - 1))
+        for wave in task.signal.waves:
+            after, before = wave.at(grid[:-1])[:, :, 0], wave.at(grid[1:], before=True)[:, :, 0]
+            if wave.impulsive:
+                kicks += np.abs(after[:, 0])
+                continue
+            changes = np.abs(after[:, 1:]) * (np.diff(grid)[:, None] / wave.unit) ** np.arange(1, wave.degree + 1)
+            area = (np.abs(after[:, 0]) + changes.sum(axis=1)) * np.maximum(np.exp(wave.rate.real * np.diff(grid)), 1)
+            jumps += np.abs(after[:, 0] - np.r_[0, before[:-1, 0]]) + changes.sum(axis=1) + area * abs(wave.rate) * np.diff(grid)
+        # Integration by parts: the jumps and the variation of the signal enter with 1 / |z|.
+        wanted = np.searchsorted(grid, task.times) - 1
+        gains = gains * np.exp(np.minimum(points.real * task.ages.min(), 0) + np.maximum(points.real * task.last, 0))
+        ringing = np.cumsum(kicks)[wanted] * gains.max() + np.cumsum(jumps)[wanted] * (gains / np.abs(points)).max()
+        return np.nan_to_num(ringing, nan=np.inf, posinf=np.inf), points[np.argmax(gains / np.abs(points))]

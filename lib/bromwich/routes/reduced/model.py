@@ -1,0 +1,92 @@
+"""The reduced model y^(z) = (I + (z - g) H)^-1 load s^(z), solved in time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import factorial
+
+import numpy as np
+import scipy.linalg as la
+
+from bromwich.arrays import EPS, Array, max_norm
+from bromwich.errors import TooLong
+from bromwich.linalg.triangular import Triangular, schur
+from bromwich.method.automatic import Window
+from bromwich.problem.signals import Drive
+from bromwich.routes.reduced.contour import Values, by_contour
+from bromwich.routes.reduced.task import Task
+from bromwich.routes.stepping import make_steps, simulate
+
+FEW = 20  # roundings in a scan of steps
+
+
+@dataclass(frozen=True)
+class Model:
+    """An eigenvalue beyond `reach` in size, or right of `right`, is an algebraic equation or an artefact."""
+
+    matrix: Array
+    pole: float
+    load: Array
+    reach: float
+    right: float
+
+    def is_genuine(self, images: Array) -> Array:
+        """For eigenvalues of H."""
+        z = self.pole - 1 / images
+        return (np.abs(z) <= self.reach) & (z.real <= self.right)
+
+    def solve(self, task: Task, precision: float) -> Values:
+        if not np.isfinite(self.matrix).all():
+            raise TooLong("The reduced model is not finite.")
+        if task.smooth:
+            triangle, vectors = schur(self.matrix)
+            model = Triangular(triangle, vectors, self.pole, vectors.conj().T @ self.load)
+            signal = None if isinstance(task.signal, Drive) else task.signal
+            try:
+                window = Window(task.times[0], task.times[-1], precision, task.real)
+                return by_contour(model, self.is_genuine(triangle.diagonal()), signal, task.times, task.order, window)
+            except TooLong:  # far modes that are too ill-conditioned to be residues
+                if signal is not None:
+                    raise
+        assert isinstance(task.signal, Drive)
+        return self._by_steps(task.signal, task)
+
+    def _by_steps(self, drive: Drive, task: Task) -> Values:
+        """Split H into a part with rates, y' = (g - 1 / T) y + load s / T, and one that follows s at once."""
+        try:
+            T, Q, k = la.schur(self.matrix, sort=lambda x, y=0: bool(self.is_genuine(np.complex128(x + 1j * y))))
+        except la.LinAlgError:
+            raise TooLong("The reduced model's modes cannot be told apart.") from None
+        load, lift, grid = Q.conj().T @ self.load, Q[:, :k].T, drive.grid(task.times)
+        y, sizes = np.zeros((len(task.times), len(T)), float if task.real else complex), np.zeros(len(task.times))
+        coupling = la.solve_sylvester(T[:k, :k], -T[k:, k:], -T[:k, k:]) if 0 < k < len(T) else T[:k, k:]
+        if k:
+            inverse, wanted = np.linalg.inv(T[:k, :k]), np.searchsorted(grid, task.times) - 1
+            loads = (inverse @ (load[:k] - coupling @ load[k:]))[None]
+            steps = make_steps(self.pole * np.eye(k) - inverse, loads, drive, grid)
+            states = np.concatenate(list(simulate(steps, loads, drive, np.zeros((1, k)), grid)))[:, 0]
+            states = states.real if task.real and np.isrealobj(lift) else states
+            y += (states[wanted] @ lift).real if task.real else states[wanted] @ lift
+            sizes = np.maximum.accumulate(_norms(states))[wanted]
+        if k < len(T):
+            instant = _following(T[k:, k:], load[k:], self.pole, drive, task.times) @ (coupling.T @ lift + Q[:, k:].T)
+            y += instant.real if task.real else instant
+        sizes = np.maximum(sizes, np.maximum.accumulate(_norms(y)))
+        return Values(y, FEW * EPS * sizes, sizes)
+
+
+def _following(T: Array, load: Array, pole: float, drive: Drive, times: Array) -> Array:
+    """The solution of T (y' - g y) + y = load s without its transients: a finite sum over derivatives of s."""
+    total = np.zeros((len(times), len(T)), complex)
+    for wave in (wave for wave in drive.waves if not wave.impulsive):
+        inverse = np.linalg.inv(np.eye(len(T)) + (wave.rate - pole) * T)
+        term, rows = inverse @ load, wave.at(times, before=True)[:, :, 0]
+        for j in range(wave.degree + 1):
+            total += np.outer(rows[:, j] * float(factorial(j)), term)
+            term = -inverse @ (T @ term) / wave.unit
+    return total
+
+
+def _norms(rows: Array) -> Array:
+    scale = max_norm(rows).max() or 1.0
+    return scale * np.linalg.norm(rows / scale, axis=1)

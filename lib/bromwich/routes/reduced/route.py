@@ -1,0 +1,180 @@
+"""Cut a leg into tasks, one for each vector and range of times, and add up their answers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+from math import log
+
+import numpy as np
+
+from bromwich.arrays import EPS, Array, all_real, max_norm
+from bromwich.enclosure.boundary import boundary
+from bromwich.enclosure.enclose import Enclosure
+from bromwich.enclosure.knowledge import Knowledge
+from bromwich.enclosure.probes import OWN_GROWTH, OWN_REACH, RUNG, Survey
+from bromwich.errors import TooLong
+from bromwich.linalg.fill import DENSE_SPEED
+from bromwich.linalg.parallel import cores
+from bromwich.linalg.pencil import THREADED
+from bromwich.method.automatic import windows
+from bromwich.problem.goal import TINY
+from bromwich.problem.signals import Drive, impulse_at_zero
+from bromwich.routes.leg import Leg, Passage, Transformed
+from bromwich.routes.reduced.basis import SOLVE_WORK, STEP_WORK
+from bromwich.routes.reduced.piece import GAIN, MODEL_WORK, POLE_RANGE, POLE_TIME, rounded, solve_task
+from bromwich.routes.reduced.task import Task
+from bromwich.stats import Tally
+
+BASIS_RATIO = 30.0  # of the last to the first time that one basis serves
+SLOW = 5.0  # an exponential with |rate| t up to this joins the start's basis
+CHECKS = 3  # solutions of the small problem in a typical task
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A vector and its signal, which begins at `start`, for these starts of the leg."""
+
+    vector: Array
+    signal: Drive | Transformed
+    start: float
+    starts: slice
+    share: float = 1.0  # of the largest part's size, by which its relative tolerance is wider
+
+
+class Reduced:
+    """See `Route`."""
+
+    name, certain = "shift-invert", False
+
+    def __init__(self, known: Knowledge, whole: Leg, tally: Tally) -> None:
+        self.known, self.pencil, self.stride = known, known.pencil, whole.end
+        # A mode grows like exp(z^(1 / order) t), so a fractional order needs a closer look near zero.
+        self.horizon = whole.end**whole.order * OWN_GROWTH ** (1 - whole.order)
+        self.enclosure: Enclosure | None = known.enclosure(self.horizon, tally)
+        self.survey: Survey | None = None
+        self.proved, self.whole, region, fill = self.enclosure.proved, whole, self.enclosure.region, self.pencil.fill()
+        height = self.pencil.radius if region is None else region.height
+        poles = 1 + max(log(height * self.horizon / OWN_REACH + TINY) / log(RUNG), 0)
+        self.benign = height < max(OWN_REACH / self.horizon, self.pencil.radius / RUNG)
+        tasks = len(windows(whole.times, BASIS_RATIO)) * (len(whole.states) + len(whole.drive.vectors))
+        steps = poles * log(self.pencil.n / max(whole.rtol, np.sqrt(EPS) if whole.floors.any() else EPS)) / GAIN
+        step = (SOLVE_WORK * fill.entries + self.pencil.n * steps / 2) * (1 if whole.real else 2) + STEP_WORK
+        self.work = (0 if self.pencil.kept("factor") else poles * fill.work * (1 if self.pencil.real else 2))
+        self.work += (tasks + 2 * (not self.proved)) * (steps * step + CHECKS * MODEL_WORK)
+        reads = self.pencil.n if whole.output is None else whole.output.shape[0]
+        self.work += len(whole.times) * (len(whole.states) + len(whole.drive.vectors)) * steps * 2 * reads / DENSE_SPEED
+
+    @staticmethod
+    def least_work(pencil: Pencil, whole: Leg) -> float:
+        """A forecast from below that needs no look at the graph."""
+        steps = log(1 / np.sqrt(EPS)) / GAIN
+        return len(whole.states) * (CHECKS * MODEL_WORK + steps * SOLVE_WORK * pencil.product_work)
+
+    def prepare(self, tally: Tally) -> None:
+        self.enclosure = self.known.enclosure(self.horizon, tally, factorise=True)
+        self.proved = self.enclosure.proved
+        if not self.proved:
+            self.survey = self.known.survey(self.enclosure, self._poles(self.whole.times, self.whole.order)[0], tally)
+
+    def modes(self, tally: Tally) -> Array:
+        """Points around all that may be an eigenvalue."""
+        self.prepare(tally)
+        assert self.enclosure is not None
+        if self.survey is not None:
+            return self.survey.points
+        assert self.enclosure.region is not None
+        return boundary(self.enclosure.region, self.whole.times[0], self.whole.end, False, False)
+
+    def advance(self, leg: Leg, tally: Tally) -> Passage:
+        passage, tasks = Passage(leg), self._tasks(leg)
+        passage.easy = True
+        # Each answer holds a basis, so only a few are made before they are added up.
+        while batch := list(islice(tasks, 2 if self.known.workers.executor is None else 4 * cores())):
+            work = [task for task, _, _ in batch]
+            if leg.transformed:  # the caller's functions stay in the caller's thread
+                results = [solve_task(self.pencil, task) for task in work]
+            else:
+                results = self.known.workers.map(solve_task, work, threads=self.pencil.n > THREADED)
+            for _, own in results:
+                tally.add(own)
+            for (piece, _), (_, first, starts) in zip(results, batch, strict=True):
+                if isinstance(piece, TooLong):
+                    raise piece
+                rows, values = slice(first, first + len(piece.rounding)), piece.values
+                passage.add(values.y, piece.vectors[:, None], first, starts)
+                passage.approximation[rows, starts] += piece.approximation[:, None]
+                passage.rounding[rows, starts] += piece.rounding[:, None]
+                passage.measured[rows, starts] += piece.measured[:, None]
+                passage.arcs += values.arcs
+                passage.nodes += values.nodes
+                passage.residues, passage.easy = max(passage.residues, values.residues), passage.easy and piece.easy
+            del results, piece
+        return passage
+
+    def _poles(self, times: Array, order: float) -> tuple[float, ...]:
+        """The main pole for these times, which is one already factorised if that will do, and the others."""
+        assert self.enclosure is not None
+        typical = np.sqrt(times[-1]) * np.sqrt(max(times[0], times[-1] / BASIS_RATIO))
+        rate = max(self.enclosure.rate, 0) if self.proved else self.survey.rate if self.survey else 0
+        wanted = rate + (POLE_TIME / typical) ** order
+        kept = sorted(z for z in self.pencil.kept("factor") if isinstance(z, float) and z > rate + (1 / times[-1]) ** order)
+        near = [z for z in kept if 1 / POLE_RANGE < z / wanted < POLE_RANGE]
+        return min(near, key=lambda z: abs(log(z / wanted))) if near else rounded(wanted - rate) + rate, *kept
+
+    def _tasks(self, leg: Leg) -> Iterator[tuple[Task, int, slice]]:
+        """Each task, the number of its first time, and the starts that it belongs to."""
+        assert self.enclosure is not None
+        slow, parts = _parts(leg, self.pencil.times_mass(leg.states.T).T)
+        count = 1 + sum(part.starts == slice(None) for part in parts)
+        planned = []
+        for part in parts:
+            skipped = int(np.searchsorted(leg.times, part.start, side="right"))
+            times, own = leg.times[skipped:] - part.start, part.starts != slice(None)
+            real = leg.real and (part.signal.real if isinstance(part.signal, Transformed) else True)
+            couplings, rates = slow if own else (slow[0][:0], slow[1][:0])
+            one_break = isinstance(part.signal, Transformed) or len(part.signal.knots()) == 1
+            for rows in windows(times, BASIS_RATIO if one_break else np.inf):
+                task = Task(
+                    part.vector, part.signal, couplings, rates, times[rows], leg.order, real,
+                    leg.rtol / (count * part.share), float(leg.floors[part.starts].min()) / count, leg.budget,
+                    self._poles(times[rows], leg.order), self.enclosure, self.survey,
+                )  # fmt: skip
+                planned.append((task, skipped + rows.start, part.starts))
+        return iter(planned)
+
+
+def _parts(leg: Leg, loads: Array) -> tuple[tuple[Array, Array], list[_Part]]:
+    """The couplings and rates that join the start's basis, and the parts. `loads` are the rows M u0."""
+    drive, n = leg.drive, loads.shape[1]
+    slow = [
+        wave
+        for wave in drive.waves
+        if len(loads) == 1 and not (wave.impulsive or wave.degree or wave.knots.any())
+        and abs(wave.rate) * leg.end <= SLOW and (not leg.real or all_real(wave.rate))
+    ]  # fmt: skip
+    couplings = np.array([wave.coefficients[0, 0] @ drive.vectors for wave in slow]).reshape(-1, n)
+    start = Transformed(np.empty(0), _Power(leg.order - 1), np.zeros(1), 0.0, True) if leg.order < 1 else impulse_at_zero()
+    parts = [_Part(load, start, 0.0, slice(j, j + 1)) for j, load in enumerate(loads) if load.any() or slow]
+    parts += [_Part(x.vector, x, x.start, slice(None)) for x in leg.transformed]
+    rest = [wave for wave in drive.waves if not any(wave is other for other in slow)]
+    signals = [drive.keeping(rest, slice(j, j + 1)) for j in range(len(drive.vectors))]
+    signals = [signal for signal in signals if signal.waves]
+    sizes = [max_norm(x.vectors[0]) * max(np.abs(w.coefficients[:, 0]).max() for w in x.waves) for x in signals]
+    for signal, size in zip(signals, sizes, strict=True):
+        begin = min(wave.knots[wave.coefficients.any(axis=(1, 2))][0] for wave in signal.waves)
+        vector, signal = signal.vectors[0], replace(signal.between(begin, leg.end), vectors=np.ones((1, 1)))
+        if len(signal.waves) == 1 and signal.waves[0].impulsive and len(signal.knots()) == 1:
+            vector, signal = vector * signal.waves[0].coefficients.item(), impulse_at_zero()
+        share = size / max(sizes) if size and len(rest) == 1 else 1.0
+        parts.append(_Part(vector.real if leg.real else vector, signal, begin, slice(None), max(share, np.sqrt(leg.rtol))))
+    return (couplings.real if leg.real else couplings, np.array([wave.rate for wave in slow])), parts
+
+
+@dataclass(frozen=True)
+class _Power:
+    exponent: float
+
+    def __call__(self, z: Array) -> Array:
+        return z**self.exponent
