@@ -11,6 +11,7 @@ from bromwich.arrays import EPS, Array, max_norm, noise
 from bromwich.enclosure.knowledge import Knowledge
 from bromwich.engine.growth import Growth
 from bromwich.engine.march import Run, march
+from bromwich.engine.pace import GAMBLE
 from bromwich.errors import AccuracyError, OutOfMemory, TooLong
 from bromwich.problem.goal import Goal
 from bromwich.problem.signals import Drive
@@ -27,7 +28,6 @@ ROUGH = 1e-3  # the tolerance of runs that only look for sizes: the peak, or the
 GROWTH_TIMES = np.array([1 / 10, 1 / 5, 1 / 3, 1 / 2, 2 / 3, 5 / 6, 1])  # one contour's window
 SCOUTED = np.r_[np.geomspace(1e-8, 0.1, 15), np.linspace(0.13, 0.97, 9)]  # fractions of the time that remains
 SCOUTED_KNOTS = 24
-GAMBLE = 0.3  # of the next route's cost, which may be spent on a cheaper one that may fail
 
 
 @dataclass(frozen=True)
@@ -41,13 +41,13 @@ class Control:
     def best(self, whole: Leg, goal: Goal) -> Run:
         """The first run that meets the goal, or else the one that came nearest."""
         sizes, limit = self.known.pencil.sizes(whole.states), self.known.pencil.limits.work
-        whole = replace(whole, rtol=AIM * goal.rtol, floors=AIM * goal.allowed(sizes))
-        best, needed, short, finished = None, np.inf, None, set()
-        for route, budget in self._routes(whole):
-            if route.name in finished:
+        whole = replace(whole, rtol=AIM * goal.rtol, floors=AIM * goal.allowed(sizes), budget=limit)
+        best, needed, short, finished = None, np.inf, None, set[str]()
+        for routes, budget in self._choices(whole):
+            if routes[0].name in finished:
                 continue
             try:
-                run = self._along(route, replace(whole, budget=budget), goal)
+                run = self._along(routes, whole if budget == limit else replace(whole, budget=budget), goal)
             except Unsuited as unsuited:
                 needed = min(needed, unsuited.work) if unsuited.work > limit else needed
                 continue
@@ -56,45 +56,45 @@ class Control:
                 continue
             if excess(run, goal) <= 1:
                 return run
-            finished.add(route.name)
+            finished.add(run.route)
             best = run if best is None or excess(run, goal) < excess(best, goal) else best
         if best is not None:
             return best
         raise short or _too_dear(needed, limit)
 
-    def _routes(self, whole: Leg) -> Iterator[tuple[Route, float]]:
-        """Each route with its budget. The dearer forecasts are made only if they can matter."""
-        known, pencil, limit = self.known, self.known.pencil, self.known.pencil.limits.work
-        if whole.order < 1:
-            yield Reduced(known, whole, self.tally), limit
+    def _choices(self, whole: Leg) -> Iterator[tuple[list[Route], float]]:
+        """Routes to march with, and their budget. The dearer forecasts are made only if they can matter."""
+        known, pencil, limit = self.known, self.known.pencil, whole.budget
+        sure: list[Route] = [] if pencil.operator or whole.order < 1 else [Dense(known, whole)]
+        if sure and sure[0].work <= 2 * LEG_WORK:
+            yield [sure.pop()], limit
+        series = [Series(known, whole, self.tally)] if pencil.weights is not None and whole.order == 1 else []
+        sure = sorted([*sure, *series], key=lambda route: route.work)
+        if pencil.operator or (sure and sure[0].work <= min(Reduced.least_work(pencil, whole), limit)):
+            yield [sure.pop(0)], limit
+        if pencil.operator:
             return
-        routes: list[Route] = [] if pencil.operator else [Dense(known, whole)]
-        if routes and routes[0].work <= 2 * LEG_WORK:
-            yield routes.pop(), limit
-        if pencil.weights is not None:
-            routes.append(Series(known, whole, self.tally))
-        routes.sort(key=lambda route: route.work)
-        if routes and routes[0].work <= Reduced.least_work(pencil, whole):
-            yield routes.pop(0), limit
-        if not pencil.operator:
-            reduced, rival = Reduced(known, whole, self.tally), min([route.work for route in routes] + [np.inf])
-            if reduced.work < rival * (1 if reduced.benign else GAMBLE / 2) and rival <= limit:
-                yield reduced, rival * (1 if reduced.benign else GAMBLE)
-            routes.insert(len(routes) if rival <= limit else 0, reduced)
-        yield from ((route, limit) for route in routes)
+        reduced, rival = Reduced(known, whole, self.tally), sure[0].work if sure and sure[0].work <= limit else np.inf
+        share = 1 if reduced.benign else GAMBLE
+        if reduced.work < share * rival:
+            yield [reduced, *series], limit if sure[:1] == series else min(share * rival, limit)
+        yield from (([route], limit) for route in sure)
+        if rival < np.inf:  # only it can refine its solves
+            yield [reduced], limit
 
-    def _along(self, route: Route, whole: Leg, goal: Goal) -> Run:
+    def _along(self, routes: list[Route], whole: Leg, goal: Goal) -> Run:
+        route, pencil = routes[0], self.known.pencil
         if route.certain and route.work > whole.budget:
             raise Unsuited(route.work)
         route.prepare(self.tally)
-        growth, pencil = self._growth(route, whole), self.known.pencil
+        growth = self._growth(routes, whole)
         aim, scouted, best = 1 / min(float(growth(whole.end)), FORESEEN), None, None
         for _ in range(ATTEMPTS):
             leg = whole if aim == 1 else replace(whole, rtol=aim * whole.rtol, floors=aim * whole.floors)
-            run = march(route, pencil, leg, growth, self.tally, self.progress)
+            run = march(routes, pencil, leg, growth, self.tally, self.progress)
             run.guard = "none" if route.enclosure is None else "bounds" if route.proved else "probes"
             if excess(run, goal) > 1 and goal.rtol:
-                scouted = scouted or self._scout(route, whole, run, goal, growth)
+                scouted = scouted or self._scout(routes, whole, run, goal, growth)
                 rows = np.searchsorted(scouted[0], whole.times, side="right")
                 run.peaks = np.maximum(run.peaks, np.vstack([0 * run.peaks[0], scouted[1]])[rows])
             if (missed := excess(run, goal)) <= 1:
@@ -109,8 +109,8 @@ class Control:
         assert best is not None
         return best
 
-    def _growth(self, route: Route, whole: Leg) -> Growth:
-        enclosure, pencil = route.enclosure, self.known.pencil
+    def _growth(self, routes: list[Route], whole: Leg) -> Growth:
+        enclosure, pencil = routes[0].enclosure, self.known.pencil
         if enclosure is None or enclosure.proved or (enclosure.bounded and whole.order == 1):
             return Growth(0.0 if enclosure is None else enclosure.rate, whole.order)
 
@@ -119,7 +119,7 @@ class Control:
             times = GROWTH_TIMES * horizon
             leg = Leg(start, Drive(start[:0]), times, ROUGH, ROUGH * max_norm(start), None, whole.order, (), whole.budget)
             try:
-                run = march(route, pencil, leg, Growth(), self.tally)
+                run = march(routes, pencil, leg, Growth(), self.tally)
             except (TooLong, OutOfMemory):
                 raise
             except AccuracyError:
@@ -133,7 +133,7 @@ class Control:
         horizon = enclosure.horizon if whole.order == 1 else whole.end
         return self.known.keep("growth", (horizon, whole.order), measure)
 
-    def _scout(self, route: Route, whole: Leg, run: Run, goal: Goal, growth: Growth) -> tuple[Array, Array]:
+    def _scout(self, routes: list[Route], whole: Leg, run: Run, goal: Goal, growth: Growth) -> tuple[Array, Array]:
         """Times between those asked, and the peak up to each: a pulse or a transient may have passed there."""
         knots = np.unique([0, *whole.drive.knots(), *(part.start for part in whole.transformed)])
         missed = whole.times[(run.errors > goal.allowed(run.peaks)).any(axis=1)]
@@ -144,8 +144,8 @@ class Control:
         leg = replace(whole, times=times[times > 0], rtol=rtol, floors=whole.floors * rtol / whole.rtol, output=None)
         try:
             self.known.pencil.limits.check_memory(2 * len(times) * whole.states.nbytes, "", "")
-            route = Dense(self.known, leg) if isinstance(route, Dense) else route
-            return leg.times, march(route, self.known.pencil, leg, growth, self.tally).peaks
+            routes = [Dense(self.known, leg)] if isinstance(routes[0], Dense) else routes
+            return leg.times, march(routes, self.known.pencil, leg, growth, self.tally).peaks
         except (Unsuited, OutOfMemory, TooLong):
             return whole.times, run.peaks
 

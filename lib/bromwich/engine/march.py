@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from math import log
 
@@ -9,19 +10,14 @@ import numpy as np
 
 from bromwich.arrays import Array, max_norm
 from bromwich.engine.growth import Growth
+from bromwich.engine.pace import Pace
 from bromwich.errors import TooLong
 from bromwich.linalg.parallel import watched
 from bromwich.linalg.pencil import Pencil
 from bromwich.method.truncation import Arc
 from bromwich.problem.goal import HUGE, TINY, overflow
-from bromwich.routes.leg import Leg, Passage, Route, Unsuited
+from bromwich.routes.leg import Leg, Passage, Route
 from bromwich.stats import Tally
-
-SHORTER, LONGER = 4.0, 2.0  # a leg after a failure, and after an easy success
-FURTHEST = 1e4  # the most by which a route's advice shortens the first leg
-STRETCH = 1.01  # a last leg may be this much longer than planned, so that none is a sliver
-TRIAL = 0.05  # of its budget, after which a route of uncertain cost must show that it can finish
-
 
 @dataclass
 class Run:
@@ -44,20 +40,20 @@ class Run:
     residues: int = 0
 
 
-def march(route: Route, pencil: Pencil, whole: Leg, growth: Growth, tally: Tally, progress: bool = False) -> Run:
-    """Raises `Unsuited` if the route cannot finish within the budget."""
+def march(routes: Sequence[Route], pencil: Pencil, whole: Leg, growth: Growth, tally: Tally, progress: bool = False) -> Run:
+    """See `Pace` for the routes. Raises `Unsuited` if they cannot finish within the leg's budget."""
     times, k = whole.times, len(whole.states)
-    run, parts = Run(np.empty(0), *np.zeros((3, len(times), k)), route.name, proved=route.proved), list[Array]()
-    states, peak, pace = whole.states, pencil.sizes(whole.states), _Pace(route, whole.end, whole.budget, tally)
+    run, parts, names = Run(np.empty(0), *np.zeros((3, len(times), k))), list[Array](), set[str]()
+    states, peak, pace = whole.states, pencil.sizes(whole.states), Pace(routes, whole, pencil.limits.work, tally)
     now, done, ends, made = 0.0, 0, list[float](), list[Array]()
     bar = watched(None, "time", progress, total=whole.end)
     try:
         while now < whole.end:
-            end = whole.end if now + STRETCH * pace.stride >= whole.end else now + pace.stride
+            route, end, budget = pace.next(now)
             last = int(np.searchsorted(times, end, side="right"))
-            leg = whole if end - now == whole.end else _leg(whole, states, now, end, times[done:last], peak, run.legs, route.certain)
+            leg = whole if end - now == whole.end else _leg(whole, states, now, end, times[done:last], peak, run.legs, routes[0].certain)
             try:
-                passage = route.advance(leg, tally)
+                passage = route.advance(leg if route.certain else replace(leg, budget=budget), tally)
             except TooLong as error:
                 if whole.order < 1:  # the equation has a memory, so it cannot start again
                     raise
@@ -78,15 +74,18 @@ def march(route: Route, pencil: Pencil, whole: Leg, growth: Growth, tally: Tally
             states, peak, now, done = passage.states[-1], peaks[-1], end, last
             ends.append(end)
             made.append(local[:, -1])
+            names.add(route.name)
+            run.proved &= route.proved
             run.arcs += passage.arcs
             run.nodes, run.legs, run.residues = run.nodes + passage.nodes, run.legs + 1, max(run.residues, passage.residues)
             if bar is not None:
                 bar.update(leg.end)
             if now < whole.end:
-                pace.succeeded(now, passage.easy)
+                pace.succeeded(now, leg.end, passage.easy)
     finally:
         if bar is not None:
             bar.close()
+    run.route = " + ".join(sorted(names))
     run.values = parts[0] if len(parts) == 1 else np.concatenate(parts)
     if whole.output is None and pencil.units is not None:
         run.values *= pencil.units
@@ -128,40 +127,3 @@ def _amplification(pencil: Pencil, leg: Leg, sizes: Array, growth: Growth) -> Ar
         pushes = np.abs(wave.coefficients).max(axis=(0, 1)) @ max_norm(leg.drive.vectors / (1 if pencil.mass is None else pencil.mass.diagonal()))
         early = early + pushes * (1 if wave.impulsive else leg.end / max(log(factors[-1, 0]), 1))
     return 1 + (factors - 1) * np.fmin(early / np.maximum.accumulate(sizes), 1)
-
-
-class _Pace:
-    """The length of the next leg, and whether the route will get to the end at all."""
-
-    def __init__(self, route: Route, end: float, budget: float, tally: Tally) -> None:
-        self.route, self.stride, self.end, self.budget, self.tally = route, route.stride, end, budget, tally
-        self.started = tally.counts["work"]
-        self.history: list[tuple[float, float]] = []  # work and time
-        self.patience = self.waiting = 0  # easy legs that must pass before a longer one is tried again
-
-    def failed(self, now: float, end: float, advice: float) -> None:
-        self.stride = self.route.stride if self.route.certain else (end - now) / (LONGER if self.history else SHORTER)
-        if not self.history:  # a point at infinity gives no advice worth taking
-            self.stride = min(self.stride, max(advice, self.stride / FURTHEST))
-        self.waiting = self.patience = 2 * self.patience + 1 if self.history else 0
-        if now + self.stride == now or not self.stride > self.end / HUGE:
-            raise Unsuited
-        self._check(now)
-
-    def succeeded(self, now: float, easy: bool) -> None:
-        self.history.append((self.tally.counts["work"] - self.started, now))
-        self.waiting -= 1
-        if not self.route.certain and self.waiting < 0 and (easy or self.waiting < -SHORTER):
-            self.stride, self.waiting = LONGER * self.stride, 0
-        self._check(now)
-
-    def _check(self, now: float) -> None:
-        """Legs often lengthen as a solution smooths, so the forecast carries that trend on."""
-        spent = self.tally.counts["work"] - self.started
-        needed = self.route.work if self.route.certain else spent
-        if not self.route.certain and spent > TRIAL * self.budget and len(self.history) > SHORTER:
-            (first, _), (half, then) = self.history[0], self.history[len(self.history) // 2 - 1]
-            power = max(log(now / then) / log((spent - first) / max(half - first, spent / HUGE) + TINY), 1)
-            needed = spent + (spent - first) * ((self.end / now) ** (1 / power) - 1)
-        if needed > self.budget:
-            raise Unsuited(needed)

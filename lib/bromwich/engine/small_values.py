@@ -11,7 +11,8 @@ from scipy.sparse.csgraph import connected_components
 
 from bromwich.arrays import EPS, Array, max_norm, noise
 from bromwich.engine.control import AIM, ATTEMPTS, Control
-from bromwich.engine.march import LONGER, SHORTER, Run
+from bromwich.engine.march import Run
+from bromwich.engine.pace import LONGER, SHORTER
 from bromwich.problem.goal import TINY, Goal
 from bromwich.routes import nodes
 from bromwich.routes.leg import Leg

@@ -11,6 +11,7 @@ from bromwich.arrays import EPS, Array
 
 DEGREE = 12  # of Taylor's polynomial, which five products evaluate
 REACH = 0.3  # the norm of h G up to which its remainder, 0.3^13 / 13!, is below rounding
+NEGLIGIBLE, LARGE = 1e-140, 100  # products of smaller entries underflow, which slows a larger matrix tenfold
 JITTER = 8 * EPS  # times that differ by this fraction are one time, rounded in two ways
 
 
@@ -18,19 +19,22 @@ class Steps:
     """Holds exp(h G) - I for h = `shortest`, twice that, and so on up to `longest`.
 
     Leaving out the identity keeps a slow mode's digits through any number of squarings. `norm` is that
-    of G, and `usual` is a step that is to take a single product.
+    of G, whose first `size` unknowns are the state. `usual` is a step that is to take a single product.
     """
 
-    def __init__(self, generator: Array, norm: float, usual: float, longest: float) -> None:
-        self.norm, self.generator = norm, generator.T  # states are rows
+    def __init__(self, generator: Array, size: int, norm: float, usual: float, longest: float) -> None:
+        self.size, self.norm, self.generator = size, norm, generator.T  # states are rows
         self.shortest = usual / 2.0 ** ceil(log2(max(norm * usual / REACH, 1)))
         self.changes = [_taylor(self.shortest * self.generator)]
         while self.shortest * 2.0 ** len(self.changes) <= longest * (1 + JITTER):
-            self.changes.append(self.changes[-1] @ self.changes[-1] + 2 * self.changes[-1])
+            change = self.changes[-1]
+            if len(change) > LARGE and len(self.changes) > 1:
+                change[:size, :size][np.abs(change[:size, :size]) < NEGLIGIBLE] = 0
+            self.changes.append(change @ change + 2 * change)
 
-    def growth(self, size: int) -> float:
-        """The largest max norm of the matrices exp(h G) that are held, in the first `size` unknowns."""
-        one = np.eye(size)
+    def growth(self) -> float:
+        """The largest max norm of the matrices exp(h G) that are held, for the state."""
+        size, one = self.size, np.eye(self.size)
         return float(np.max([np.abs(x[:size, :size] + one).sum(axis=0).max() for x in self.changes]))
 
     def __call__(self, states: Array, lengths: Array) -> Array:

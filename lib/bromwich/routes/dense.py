@@ -108,7 +108,7 @@ class Dense:
             steps = make_steps(generator, self._loads(inverse, leg), leg.drive, self.grid, 2.0**variant)
             tally.count(work=self.set_up)
             self.known.spent = 0.0
-            return _Flow(steps, inverse, condition * max(steps.growth(self.pencil.n), 1) ** 2)
+            return _Flow(steps, inverse, condition * max(steps.growth(), 1) ** 2)
 
         if leg.drive.waves:
             return make()

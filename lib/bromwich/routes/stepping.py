@@ -35,7 +35,7 @@ def make_steps(generator: Array, loads: Array, drive: Drive, grid: Array, finer:
             matrix[:m, at : at + p], at = loads.T, own.stop
             chain = wave.degree / lengths[lengths > 0].min() if wave.degree > LOW_DEGREE else 0
             norm = max(norm, abs(wave.rate) + chain)
-    return Steps(matrix, finer * norm, usual, grid[-1])
+    return Steps(matrix, m, finer * norm, usual, grid[-1])
 
 
 def simulate(steps: Steps, loads: Array, drive: Drive, states: Array, grid: Array) -> Iterator[Array]:
