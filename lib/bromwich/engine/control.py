@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bromwich.arrays import EPS, Array, max_norm, noise
+from bromwich.arrays import Array, max_norm, noise
 from bromwich.enclosure.knowledge import Knowledge
 from bromwich.engine.growth import Growth
 from bromwich.engine.march import Run, march
@@ -23,6 +23,7 @@ from bromwich.stats import Tally
 
 AIM = 0.4  # of the tolerance, for approximation and for rounding each
 ATTEMPTS = 3
+SECOND_OPINION = 10.0  # times the work so far, or half a second, for another route after one fell short
 FORESEEN = 1e3  # growth up to this factor tightens the first aim; beyond it, u probably grows as well
 ROUGH = 1e-3  # the tolerance of runs that only look for sizes: the peak, or the growth of a random start
 GROWTH_TIMES = np.array([1 / 10, 1 / 5, 1 / 3, 1 / 2, 2 / 3, 5 / 6, 1])  # one contour's window
@@ -44,6 +45,8 @@ class Control:
         whole = replace(whole, rtol=AIM * goal.rtol, floors=AIM * goal.allowed(sizes), budget=limit)
         best, needed, short, finished = None, np.inf, None, set[str]()
         for routes, budget in self._choices(whole):
+            if best is not None:  # rounding was in the way, and may well be on any route
+                budget = min(budget, SECOND_OPINION * (self.tally.counts["work"] + FORESEEN * LEG_WORK))
             if routes[0].name in finished:
                 continue
             try:
@@ -88,7 +91,8 @@ class Control:
             raise Unsuited(route.work)
         route.prepare(self.tally)
         growth = self._growth(routes, whole)
-        aim, scouted, best = 1 / min(float(growth(whole.end)), FORESEEN), None, None
+        foreseen = growth(whole.end) if route.stride < whole.end else growth.beyond(route.rate, whole.end)
+        aim, scouted, best = 1 / min(float(foreseen), FORESEEN), None, None
         for _ in range(ATTEMPTS):
             leg = whole if aim == 1 else replace(whole, rtol=aim * whole.rtol, floors=aim * whole.floors)
             run = march(routes, pencil, leg, growth, self.tally, self.progress)
@@ -105,7 +109,7 @@ class Control:
             best = run if best is None or missed < excess(best, goal) else best
             if stuck:
                 break
-            aim *= max(AIM / missed, EPS)
+            aim *= max(AIM / missed, 1 / FORESEEN**2)
         assert best is not None
         return best
 
@@ -128,7 +132,7 @@ class Control:
                     "any rounding error. Ask for a shorter t. If nothing should grow, check the sign of A."
                 ) from None
             balanced = run.values[:, 0] if pencil.units is None else run.values[:, 0] / pencil.units
-            return Growth.measured(times, max_norm(balanced) / max_norm(start))
+            return Growth.measured(times, max_norm(balanced) / max_norm(start), whole.order)
 
         horizon = enclosure.horizon if whole.order == 1 else whole.end
         return self.known.keep("growth", (horizon, whole.order), measure)
@@ -140,7 +144,7 @@ class Control:
         knots, missed = (x[np.linspace(0, len(x) - 1, SCOUTED_KNOTS).astype(int)] for x in (knots[knots < whole.end], missed))
         origins = np.array([0, knots[knots < missed[0]][-1], knots[-1]])
         times = np.unique(np.r_[knots, missed, (origins[:, None] + np.outer(whole.end - origins, SCOUTED)).ravel()])
-        rtol = max(ROUGH / float(growth(whole.end)), whole.rtol / FORESEEN)
+        rtol = max(ROUGH / float(growth(whole.end)), whole.rtol)
         leg = replace(whole, times=times[times > 0], rtol=rtol, floors=whole.floors * rtol / whole.rtol, output=None)
         try:
             self.known.pencil.limits.check_memory(2 * len(times) * whole.states.nbytes, "", "")

@@ -21,11 +21,15 @@ class Growth:
     factors: Array | None = None
 
     @classmethod
-    def measured(cls, times: Array, amplification: Array) -> Growth:
+    def measured(cls, times: Array, amplification: Array, order: float) -> Growth:
         factors = np.maximum.accumulate(np.maximum(amplification, 1))
-        return cls(times=np.r_[0, times], factors=np.r_[1, factors * np.minimum(factors, UNLUCKY)])
+        return cls(order=order, times=np.r_[0, times], factors=np.r_[1, factors * np.minimum(factors, UNLUCKY)])
 
     def __call__(self, t: Array | float) -> Array:
         if self.times is None or self.factors is None:
             return np.exp(max(self.rate, 0) ** (1 / self.order) * t)
         return np.exp(np.interp(t, self.times, np.log(self.factors)))
+
+    def beyond(self, rate: float, t: Array | float) -> Array:
+        """The growth that modes of this rate do not explain."""
+        return np.fmax(self(t) / Growth(rate, self.order)(t), 1)

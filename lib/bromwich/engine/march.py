@@ -61,8 +61,10 @@ def march(routes: Sequence[Route], pencil: Pencil, whole: Leg, growth: Growth, t
                 continue
             sizes = _sizes(pencil, passage, leg, now)
             local = np.stack([passage.approximation, passage.rounding])
-            if route.enclosure is not None:
-                local[int(route.proved) :] *= _amplification(pencil, leg, sizes, growth)
+            if route.enclosure is not None and (factors := growth(leg.times)[:, None])[-1] > 1:
+                unshared = _unshared(pencil, leg, sizes, float(factors[-1, 0]))
+                local[0] *= 1 + (growth.beyond(route.rate, leg.times)[:, None] - 1) * unshared
+                local[1] *= 1 + (factors - 1) * unshared
             local[1] += passage.measured
             total = local
             if made and last > done:
@@ -115,15 +117,12 @@ def _sizes(pencil: Pencil, passage: Passage, leg: Leg, now: float) -> Array:
     return sizes
 
 
-def _amplification(pencil: Pencil, leg: Leg, sizes: Array, growth: Growth) -> Array | float:
-    """Errors are relative to u, so they gain only the growth that u, from its early size, did not share."""
-    factors = growth(leg.times)[:, None]
-    if factors[-1] <= 1:
-        return 1.0
-    early = max_norm(leg.states)
-    if leg.transformed or (leg.drive.waves and pencil.weights is None and pencil.mass.diagonal().min() <= 0):
-        return factors
+def _unshared(pencil: Pencil, leg: Leg, sizes: Array, growth: float) -> Array:
+    """The early size of u over its later one. Errors are relative to u, so growth that it shares is no loss."""
+    early, masses = max_norm(leg.states), 1 if pencil.mass is None else np.abs(pencil.mass.diagonal())
     for wave in leg.drive.waves:  # a source fills in for about the time in which errors grow by e
-        pushes = np.abs(wave.coefficients).max(axis=(0, 1)) @ max_norm(leg.drive.vectors / (1 if pencil.mass is None else pencil.mass.diagonal()))
-        early = early + pushes * (1 if wave.impulsive else leg.end / max(log(factors[-1, 0]), 1))
-    return 1 + (factors - 1) * np.fmin(early / np.maximum.accumulate(sizes), 1)
+        grid = leg.drive.grid(leg.times)
+        levels = np.abs(np.r_[wave.at(grid[:-1]), wave.at(grid[1:], before=True)][:, 0]).max(axis=0)
+        push = levels @ max_norm(np.where(leg.drive.vectors == 0, 0, leg.drive.vectors / masses))
+        early = early + push * (1 if wave.impulsive else leg.end / max(log(growth), 1))
+    return np.fmin(early / np.maximum.accumulate(sizes), 1) if not leg.transformed else np.ones(1)

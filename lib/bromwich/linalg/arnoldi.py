@@ -11,7 +11,6 @@ from bromwich.arrays import EPS, Array, two_norm
 POLYNOMIAL = np.inf
 """The pole at which a step multiplies by A. At a finite pole g it applies (g M - A)^-1 M."""
 
-CANCELLED = 0.05  # a vector that one pass shrinks below this gets a second; no bound needs more orthogonality
 RESCALE_AT = 1e100  # far enough below overflow for any one step of the recurrence
 
 
@@ -43,14 +42,12 @@ class Arnoldi:
         """One step."""
         j = len(self)
         earlier, w = self.vectors[: j + 1], operator(self.vectors[j])
-        after = first = self.length(w)
-        for _ in range(2):
+        first = self.length(w)
+        for _ in range(2):  # after one pass of Gram and Schmidt, lost orthogonality breeds false Ritz values
             overlap = (earlier @ (w if self.weigh is None else self.weigh(w)).conj()).conj()
             w = w - overlap @ earlier
             self.hessenberg[: j + 1, j] += overlap
-            before, after = after, self.length(w)
-            if after > CANCELLED * before and j + 1 < len(w) / 2:  # a nearly full space always gets two
-                break
+        after = self.length(w)
         self.poles.append(pole)
         self.invariant = not after > EPS * first or j + 1 == len(w)
         self.hessenberg[j + 1, j] = 0 if self.invariant else after

@@ -16,11 +16,12 @@ def balance(sizes: Matrix, masses: Array, horizon: float) -> Array | None:
     `sizes` is |A|, and `masses` the row sums of |M|. None means that the units are good as they are.
     """
     units = np.ones(len(masses))
-    rows = sizes @ units / masses + 1 / horizon
+    sums = sizes @ units
+    masses = np.where(masses > 0, masses, sums * horizon)  # an algebraic equation has no rate: count it as slow
+    rows = sums / masses + 1 / horizon
     largest = rows.max()
-    # No scaling changes the diagonal, and an algebraic equation has no rate to balance.
-    if not masses.all() or WORTHWHILE * (sizes.diagonal() / masses).max() >= largest:
-        return None
+    if not largest < np.inf or WORTHWHILE * (sizes.diagonal() / masses).max() >= largest:
+        return None  # no scaling changes the diagonal
     for _ in range(MAX_SWEEPS):
         columns = (sizes.T @ (1 / (units * masses))) * units + 1 / horizon
         imbalance = np.nan_to_num(np.log2(rows / columns))

@@ -41,7 +41,7 @@ class _Flow:
 class Dense:
     """See `Route`."""
 
-    name, certain, proved = "dense", True, True
+    name, certain, proved, rate = "dense", True, True, np.inf
     enclosure: Enclosure | None = None
 
     def __init__(self, known: Knowledge, whole: Leg) -> None:

@@ -152,6 +152,10 @@ class Route(Protocol):
     enclosure: Enclosure | None
     proved: bool
 
+    @property
+    def rate(self) -> float:
+        """The growth exp(rate t) that `Passage.approximation` allows for. If it is proved, all of it."""
+
     def prepare(self, tally: Tally) -> None:
         """Do the set-up that was too dear for a mere forecast."""
 

@@ -32,10 +32,10 @@ class Basis:
         The relative error of the first solve after refinement, and before it.
     """
 
-    def __init__(self, pencil: Pencil, task: Task, capacity: int, tally: Tally) -> None:
+    def __init__(self, pencil: Pencil, task: Task, pole: float, capacity: int, tally: Tally) -> None:
         self.pencil, self.n, self.tally, self.rates, self.refine = pencil, pencil.n, tally, task.rates, False
         self.factors: dict[float, Factor] = {}
-        self.pole = self.factor(task.poles[0]).z.real
+        self.pole = self.factor(pole).z.real
         self.weighted = task.enclosure.proved and pencil.mass is not None
         # w is as large as the u that it drives, so an error in w costs as much as the same error in u.
         self.scales = np.array([self._length(self._solve(self.pole, c)) + TINY for c in task.couplings])

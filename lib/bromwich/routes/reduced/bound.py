@@ -61,18 +61,19 @@ class Bound:
             return gains * np.exp(np.multiply.outer(task.times, points)), np.zeros(len(task.times))
         return gains * task.signal.responses(points, task.times)[:, 0], np.zeros(len(task.times))
 
-    def __call__(self, basis: Basis, values: Values, noise: Array, ritz: Array) -> tuple[Array, Array]:
-        """The bound at each time, and the point that sets it. `noise` is the error of each entry of y."""
+    def __call__(self, basis: Basis, values: Values) -> tuple[Array, Array]:
+        """The bound at each time, and the point that sets it."""
         task, arnoldi, points = self.task, basis.arnoldi, self.points
         bounds, where = np.zeros(len(task.times)), np.zeros(len(task.times), complex)
         if arnoldi.invariant:
             return bounds, where
         profile = arnoldi.profile(points)
+        noise = values.noise + EPS * (1 + self.pole * task.times**task.order) * values.reached
         size = max(1, CHUNK // len(points))
         for rows in (slice(first, first + size) for first in range(0, len(task.times), size)):
             errors = self._errors(basis, profile, points, self.exact[rows], values.y[rows], noise[rows], rows)
             bounds[rows], where[rows] = errors.max(axis=1), points[errors.argmax(axis=1)]
-        if len(far := self._unresolved(ritz)):
+        if len(far := self._unresolved(values.modes)):
             ringing, worst = self._ringing(far, arnoldi.norm * np.abs(arnoldi.profile(far)[0]))
             bounds, where = bounds + ringing, np.where(ringing > bounds, worst, where)
         return self.factor * bounds, where

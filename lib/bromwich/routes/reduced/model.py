@@ -72,7 +72,7 @@ class Model:
             instant = _following(T[k:, k:], load[k:], self.pole, drive, task.times) @ (coupling.T @ lift + Q[:, k:].T)
             y += instant.real if task.real else instant
         sizes = np.maximum(sizes, np.maximum.accumulate(_norms(y)))
-        return Values(y, FEW * EPS * sizes, sizes)
+        return Values(y, FEW * EPS * sizes, sizes, self.pole - 1 / np.linalg.eigvals(T[:k, :k]))
 
 
 def _following(T: Array, load: Array, pole: float, drive: Drive, times: Array) -> Array:

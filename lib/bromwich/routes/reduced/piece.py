@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import log
 
@@ -22,7 +23,7 @@ from bromwich.stats import Tally
 
 MAX_SIZE = 200  # beyond it, orthogonalisation and the small problem cost more than a shorter leg
 PATIENCE = 70  # a basis this large is given up if it shows no sign of converging
-EASY = 50  # one this small suggests a longer leg
+STALL = 2  # checks without progress
 LEAST_STEPS, LAG = 4, 3  # between two checks, and between the two bases that an unproved answer compares
 GAIN = 0.9  # the error of diffusion falls by about exp(-0.9) a step
 POLE_TIME = 10.0  # the best pole for one time t is about 10 / t
@@ -38,36 +39,49 @@ MODEL_WORK = 2e6  # operations for one solution of a small problem, besides 30 s
 
 @dataclass(frozen=True)
 class Piece:
-    """u = values.y @ vectors, with its errors at each time."""
+    """u = values.y @ vectors, with its errors at each time as in `Passage`.
+
+    `shortfall` is rounding over what is allowed, and `radians` the turn of the fastest lasting mode.
+    """
 
     vectors: Array
     values: Values
     approximation: Array
     rounding: Array
     measured: Array
-    easy: bool
+    shortfall: float = 0.0
+    radians: float = 0.0
 
 
 def solve_task(pencil: Pencil, task: Task) -> tuple[Piece | TooLong, Tally]:
-    """Without refined solves if that will do. A failure is returned, so that its work is still counted."""
+    """A failure is returned, so that its work is still counted.
+
+    Rounding shifts an eigenvalue z by about eps |g - z|^2 / g, where g is the model's pole. So a low pole
+    keeps slow modes exact, but a fast oscillation may need a second try with a pole of its own size.
+    """
     tally = Tally()
     try:
-        piece, allowed, radians = _Growth(pencil, task, tally, refine=False).run()
-        if piece is None:
-            piece, allowed, radians = _Growth(pencil, task, tally, refine=True).run()
-        assert piece is not None
-        if 1 < ((piece.rounding + piece.measured) / allowed).max() < radians / RADIANS:
-            raise TooLong("A fast mode needs a higher pole, and so a shorter leg.", task.last * RADIANS / radians)
+        piece = _best(pencil, task, task.poles[0], tally)
+        if piece.shortfall > 1 and piece.radians > RADIANS:
+            with suppress(TooLong):
+                other = _best(pencil, task, rounded(piece.radians / task.last / 2), tally)
+                piece = min(piece, other, key=lambda piece: piece.shortfall)
     except TooLong as error:
         return error.with_traceback(None), tally
     return piece, tally
 
 
+def _best(pencil: Pencil, task: Task, pole: float, tally: Tally) -> Piece:
+    piece = _Growth(pencil, task, pole, tally, refine=False).run() or _Growth(pencil, task, pole, tally, refine=True).run()
+    assert piece is not None
+    return piece
+
+
 class _Growth:
-    def __init__(self, pencil: Pencil, task: Task, tally: Tally, *, refine: bool) -> None:
+    def __init__(self, pencil: Pencil, task: Task, pole: float, tally: Tally, *, refine: bool) -> None:
         self.pencil, self.task, self.tally = pencil, task, tally
         self.capacity = pencil.basis_capacity(MAX_SIZE) + len(task.rates)
-        self.basis = basis = Basis(pencil, task, self.capacity, tally)
+        self.basis = basis = Basis(pencil, task, pole, self.capacity, tally)
         self.arnoldi = basis.arnoldi
         # The first vector is about the response after the time 1 / g, to an impulse g times less.
         size = float(pencil.sizes(self.arnoldi.vectors[0, : pencil.n])) * self.arnoldi.norm
@@ -75,49 +89,41 @@ class _Growth:
         basis.refine = refine or basis.raw_error * (1 + basis.pole * task.last) > self.tol
         self.precision = float(np.clip(PRECISION * self.tol / np.sqrt(pencil.n), FINEST, COARSEST))
 
-    def run(self) -> tuple[Piece | None, Array, float]:
-        """The piece, or None if it needs refined solves; what it was allowed; its fastest mode's radians."""
+    def run(self) -> Piece | None:
+        """None if it needs refined solves."""
         task, basis, arnoldi = self.task, self.basis, self.arnoldi
         if not arnoldi.norm > 0:
             zero = np.zeros(len(task.times))
-            return Piece(np.zeros((1, basis.n)), Values(zero[:, None], zero, zero), zero, zero, zero, True), zero + 1, 0
+            return Piece(np.zeros((1, basis.n)), Values(zero[:, None], zero, zero), zero, zero, zero)
         with self.tally.timing("bound"):
             bound = Bound(self.pencil, task, basis.pole)
-        steps, pole, best, last_change = log(bound.factor * np.sqrt(basis.n) / self.tol) / GAIN, basis.pole, np.inf, np.inf
-        history: list[tuple[int, float]] = []
+        steps, pole = log(bound.factor * np.sqrt(basis.n) / self.tol) / GAIN, basis.pole
+        sizes_tried, excesses = list[int](), list[float]()
         while True:
-            steps = int(min(max(steps, LEAST_STEPS), self.capacity - len(arnoldi)))
-            basis.extend(pole, steps - 1)
-            basis.extend(basis.pole, 1)  # the model is written for the last pole, and rounds least at a low one
-            m = len(arnoldi)
-            model, hessenberg = self._model(m)
+            basis.extend(pole, int(min(max(steps, LEAST_STEPS), self.capacity - len(arnoldi))) - 1)
+            basis.extend(basis.pole, 1)  # the model is written for the last pole
+            model, hessenberg = self._model(m := len(arnoldi))
             values = self._solve(model)
-            ritz = model.pole - 1 / np.linalg.eigvals(model.matrix)
             sizes = np.nan_to_num(values.reached * self._spread(values), posinf=0)
             allowed = task.allowed(sizes)
-            noise = values.noise + EPS * (1 + model.pole * task.times**task.order) * values.reached
             with self.tally.timing("bound"):
-                errors, where = bound(basis, values, noise, ritz)
-            excess = float((errors / allowed).max())
-            if excess > max(1, best / 2) and (errors <= np.sqrt(EPS) * bound.factor * values.reached).all():
-                # No progress, close to rounding: the small problem may be more sensitive than was assumed.
-                errors, where = bound(basis, values, noise + MARGIN * max_norm(self._twin(model, values, EPS)), ritz)
-                excess = float((errors / allowed).max())
-            if excess <= 1:
-                change = self._change(values)
-                if (shortfall := float((change / allowed).max())) <= 1 or shortfall > last_change / 2 and (change <= np.sqrt(EPS) * sizes).all():
-                    return self._finish(model, hessenberg, values, np.maximum(errors, change), sizes, ritz)
-                excess = last_change = shortfall
-                where[:] = 0
+                errors, where = bound(basis, values)
+            bounds, change = errors, 0 * errors
+            if (errors <= allowed).all():
+                errors, where = np.maximum(errors, change := self._change(values)), 0 * where
             worst = int(np.argmax(errors / allowed))
-            # The steps still needed, if the error goes on falling as it has since the first check.
-            history.append((m, log(min(excess, 1 / TINY))))
-            fall = (history[0][1] - history[-1][1]) / max(m - history[0][0], 1)
-            hopeless = m >= PATIENCE and task.smooth and not history[-1][1] < fall * 2 * (self.capacity - m)
+            sizes_tried.append(m)
+            excesses.append(log(min(errors[worst] / allowed[worst], 1 / TINY) + TINY))
+            # An error near rounding that more vectors do not lower is the small problem's own. It is reported.
+            stalled = len(excesses) > STALL and excesses[-1] > excesses[-1 - STALL] - 1
+            if excesses[-1] <= 0 or (stalled and (errors <= np.sqrt(EPS) * bound.factor * values.reached).all()):
+                return self._finish(model, hessenberg, values, bounds, change, sizes)
+            fall = (excesses[0] - excesses[-1]) / max(m - sizes_tried[0], 1)
+            hopeless = m >= PATIENCE and task.smooth and not excesses[-1] < 2 * fall * (self.capacity - m)
             if arnoldi.invariant or m >= self.capacity or hopeless or self.tally.counts["work"] > task.budget:
                 raise TooLong("The basis does not converge.", RADIANS / (abs(where[worst].imag) + TINY))
-            pole, best = self._pole_for(where[worst], task.ages[worst]), min(best, excess)
-            steps = min(LEAST_STEPS + log(min(excess, 1 / EPS)) / GAIN, max(m / 2, 2 * LEAST_STEPS))
+            pole = self._pole_for(where[worst], task.ages[worst])
+            steps = min(LEAST_STEPS + excesses[-1] / GAIN, max(m / 2, 2 * LEAST_STEPS))
 
     def _model(self, m: int) -> tuple[Model, Array]:
         task, arnoldi = self.task, self.arnoldi
@@ -162,7 +168,7 @@ class _Growth:
         matrix = model.matrix + scale * noise(model.matrix.size).reshape(model.matrix.shape)
         return self._solve(replace(model, matrix=matrix)).y - values.y
 
-    def _finish(self, model: Model, hessenberg: Array, values: Values, errors: Array, sizes: Array, ritz: Array) -> tuple[Piece | None, Array, float]:
+    def _finish(self, model: Model, hessenberg: Array, values: Values, errors: Array, change: Array, sizes: Array) -> Piece | None:
         """A defect d in S acts as the source g^2 d. It is measured early, late and where u is largest."""
         task, basis, y = self.task, self.basis, values.y
         with self.tally.timing("rounding"):
@@ -173,13 +179,13 @@ class _Growth:
             sizes = np.maximum(sizes, model.pole * self._lift(model.load[None]))
         secular, allowed = defect * (1 + model.pole * task.times**task.order) * sizes, task.allowed(sizes)
         if not basis.refine and (secular > allowed).any() and defect > MARGIN**2 * EPS:
-            return None, allowed, 0
+            return None
         twin = np.maximum.accumulate(self._largest(self._twin(model, values, EPS + defect / np.sqrt(basis.n))))
         measured = MARGIN * twin + self._largest(np.ones((1, y.shape[1]))) * values.noise
-        alive = model.is_genuine(1 / (model.pole - ritz)) & (ritz.real * task.ages.min() > ALIVE)
-        vectors = self.arnoldi.vectors[: y.shape[1], : basis.n]
-        piece = Piece(vectors, values, errors, secular, np.nan_to_num(measured, nan=np.inf), y.shape[1] <= EASY)
-        return piece, allowed, float(np.abs(ritz.imag[alive]).max(initial=0)) * task.last
+        measured, modes = np.nan_to_num(measured, nan=np.inf), values.modes
+        radians = float(np.abs(modes.imag[modes.real * task.ages.min() > ALIVE]).max(initial=0)) * task.last
+        shortfall, vectors = float(((secular + measured) / allowed).max()), self.arnoldi.vectors[: y.shape[1], : basis.n]
+        return Piece(vectors, values, errors, secular, measured + change, shortfall, radians)
 
     def _pole_for(self, point: complex, age: float) -> float:
         """A pole beside the point. For a mode that has decayed, one for the time that it has had."""
@@ -187,8 +193,8 @@ class _Growth:
         if point.real * age < ALIVE or (task.order < 1 and point.real < 0):
             rates = [abs(wave.rate) for wave in task.signal.waves] if isinstance(task.signal, Drive) else np.abs(task.signal.singularities) ** task.order
             wanted = min(wanted, max([POLE_TIME / age, *rates]))
-        wanted = max(wanted, self.basis.pole)
-        nearest = min({*task.poles[1:], *self.basis.factors}, key=lambda pole: (abs(log(pole / wanted)), pole))
+        wanted = max(wanted, task.poles[0])
+        nearest = min({*task.poles, *self.basis.factors}, key=lambda pole: (abs(log(pole / wanted)), pole))
         return nearest if abs(log(nearest / wanted)) <= log(POLE_RANGE) else rounded(wanted)
 
 

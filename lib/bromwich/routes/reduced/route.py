@@ -29,6 +29,7 @@ from bromwich.stats import Tally
 
 BASIS_RATIO = 30.0  # of the last to the first time that one basis serves
 SLOW = 5.0  # an exponential with |rate| t up to this joins the start's basis
+EASY = 50  # a basis this small suggests a longer leg
 CHECKS = 3  # solutions of the small problem in a typical task
 
 
@@ -78,6 +79,10 @@ class Reduced:
         if not self.proved:
             self.survey = self.known.survey(self.enclosure, self._poles(self.whole.times, self.whole.order)[0], tally)
 
+    @property
+    def rate(self) -> float:
+        return np.inf if self.survey is None else self.survey.rate
+
     def modes(self, tally: Tally) -> Array:
         """Points around all that may be an eigenvalue."""
         self.prepare(tally)
@@ -109,7 +114,7 @@ class Reduced:
                 passage.measured[rows, starts] += piece.measured[:, None]
                 passage.arcs += values.arcs
                 passage.nodes += values.nodes
-                passage.residues, passage.easy = max(passage.residues, values.residues), passage.easy and piece.easy
+                passage.residues, passage.easy = max(passage.residues, values.residues), passage.easy and len(piece.vectors) <= EASY
             del results, piece
         return passage
 

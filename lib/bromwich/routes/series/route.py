@@ -53,6 +53,10 @@ class Series:
             self.proved = self.enclosure.bounded
             self._plan(tally, estimate=not self.proved)
 
+    @property
+    def rate(self) -> float:
+        return np.inf if self.proved else max(self._points().real.max(), 0)
+
     def _plan(self, tally: Tally, *, estimate: bool) -> None:
         """Choose the ellipse and the legs. It depends on the tolerance only by its decade, so it can be kept."""
         pencil, whole, enclosure = self.pencil, self.whole, self.enclosure
