@@ -8,9 +8,16 @@ from typing import NamedTuple
 from bromwich.errors import InputError
 
 # What programs write for a value that is missing or broken. It must never pass for a heading or a comment.
-NO_VALUE = r"[-+]?(?:nan|inf(?:inity)?)|n\.?/?a\.?|<na>|null|none|missing|#n/a|#nv|#[a-z/0]+[!?]|err:\d+"
+NO_VALUE = (
+    r"\(?[-+]?(?:nan|inf(?:inity)?)(?:\(ind\)|[-+]\S*[ij]\)?)?|n\.?/?a\.?|<na>|null|none|missing"
+    r"|#n/a|#nv|#[a-z/0]+[!?]|err:\d+"
+)
 COMMENT = re.compile(rf"\s*(?!(?:{NO_VALUE})(?:\W|$))(?:[#%]+|//)", re.IGNORECASE)
+# Only after a number may a remark do without spaces: "Tank #1" is a label, and "5%" a unit.
+REMARK = re.compile(rf"\s[#%]\s.*|(?<=[\d)])\s*(?!{NO_VALUE})(?:#|\s%)\s*[^\W\d].*", re.IGNORECASE)
 DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b")
+DIGITS_FIRST = re.compile(r"[1-9]\d*[-_]?(?![ij]$|[eEdD][-+]?\d)[^\W\d_]")  # 238U or 2p, but not 2j or 1e5
+PADDED_COMPLEX = re.compile(r"\([-+.\deE ]+j\)")
 
 
 class Row(NamedTuple):
@@ -27,25 +34,22 @@ def is_word(cell: str) -> bool:
     if re.fullmatch(r"(?:[a-z]+\.? )?[-+]?\d+[.,]\d+ ?[a-z]*", cell):  # "about 1.5", "1.5 mol"
         return False
     if re.match(r"[\W_]*\d", cell):
-        return bool(re.search(r"[^\W\d_]{3}", cell) or DATE.match(cell))
+        return bool(re.search(r"[^\W\d_]{3}", cell) or DATE.match(cell) or DIGITS_FIRST.match(cell))
     return any(map(str.isalpha, cell)) and not re.fullmatch(NO_VALUE, cell, re.IGNORECASE)
 
 
-def split_rows(lines: list[str], vector: bool) -> tuple[list[Row], str]:
-    """Return the rows that hold anything, and the delimiter."""
+def split_rows(lines: list[str], one_column: bool, delimiter: str = "") -> tuple[list[Row], str]:
+    """Return the rows that hold anything, and the delimiter. `one_column` says that one is possible."""
     # Left out: empty rows, rules drawn under a heading, and Excel's line that names the delimiter.
     nothing = re.compile(r'(?!""$)[\s,;|"]*|[-=_+|:\s]*[-=_]{3}[-=_+|:\s]*|"?sep=."?\s*')
     kept = {number: line for number, line in enumerate(lines, 1) if not nothing.fullmatch(line)}
     # pandas writes "" for a missing value, so that is an empty row only above a heading.
     kept = {k: line for k, line in kept.items() if line != '""' or not is_word("".join(lines[k : k + 1]))}
-    comments = {
-        number: COMMENT.sub("", line, count=1) for number, line in kept.items() if COMMENT.match(line)
-    }
-    data = {
-        number: re.sub(r"\s[#%]\s.*", "", line) for number, line in kept.items() if number not in comments
-    }
-    delimiter = _delimiter(list(data.values()))
-    if vector and delimiter == "," and _is_column_with_decimal_commas(data):
+    comments = {k: COMMENT.sub("", line, count=1) for k, line in kept.items() if COMMENT.match(line)}
+    data = {k: REMARK.sub("", line) for k, line in kept.items() if k not in comments}
+    data = {k: PADDED_COMPLEX.sub(lambda found: found[0].replace(" ", ""), line) for k, line in data.items()}
+    delimiter = delimiter or _delimiter(list(data.values()))
+    if one_column and delimiter == "," and _is_column_with_decimal_commas(data):
         delimiter = ";"
 
     rows = []
@@ -69,10 +73,8 @@ def _delimiter(lines: list[str]) -> str:
 
     def vote(line: str) -> str:
         line = re.sub(r'"[^"]*"', "0", line).strip(" ")
-        if line.find(";") == len(line) - 1 and re.search(
-            r"\d(?:,?\s+|\.\d*,)[-+.\d]", line
-        ):  # MATLAB's style
-            line = line[:-1]
+        if line.count(";") == 1 and re.search(r"\d(?:,?\s+|\.\d*,)[-+.\d]", line):
+            line = line.removesuffix(";")  # MATLAB's end of a row
         line = re.sub(r"\s*([,;|])\s+|\s+([,;|])", r"\1\2", line)
         for delimiter in ";\t|":
             if delimiter in line:
@@ -89,26 +91,17 @@ def _delimiter(lines: list[str]) -> str:
 
 def _is_column_with_decimal_commas(lines: dict[int, str]) -> bool:
     """Tell one column of numbers like 1,5 from two columns of integers, or refuse to guess."""
-    numbers = {number: line.strip() for number, line in lines.items()}
-    for number, line in list(numbers.items()):
-        if not is_word(line):
-            break
-        del numbers[number]
-        heading = line
-    else:
-        return False
-    if not all(re.fullmatch(r"[-+]?\d+(,\d+)?([Ee][-+]?\d+)?", line) for line in numbers.values()):
-        return False
-    if len(numbers) < len(lines) and "," in heading:
+    heading, texts = "", [line.strip() for line in lines.values()]
+    while texts and is_word(texts[0]):
+        heading = texts.pop(0)
+    if "," in heading or not all(re.fullmatch(r"[-+]?\d+(,\d+)?([Ee][-+]?\d+)?", text) for text in texts):
         return False
     # No integer is written 05 or -0, and a table has no row with one cell, unless it is cut short.
-    texts = list(numbers.values())
     if any(re.search(r",0\d|^-0,", text) for text in texts) or any("," not in text for text in texts[:-1]):
         return True
-    number, text = next(iter(numbers.items()))
-    if len(texts) == 1:
+    if len(texts) < 2:
         return False
     raise InputError(
-        f"line {number}: {text!r} is ambiguous: one number with a decimal comma, or two columns. "
-        "Use decimal points, or give each column a heading."
+        f"line {list(lines)[-len(texts)]}: {texts[0]!r} is ambiguous: one number with a decimal comma, or "
+        "two columns. Use decimal points, or give each column a heading."
     )

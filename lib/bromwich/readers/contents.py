@@ -1,32 +1,42 @@
-"""What each format's reader returns, and the checks that they share."""
+"""What each format's reader is asked for, what it returns, and the checks that they share."""
 
+import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from bromwich.errors import InputError
 
 # A file's arrays, dense or sparse, by name. In place of one that cannot be used, a phrase says what it is.
 Contents = dict[str, Any]
 UNNAMED = ""
+TEXT = "text, not numbers"  # the one phrase for what cannot be data, and so may be passed over
 
 # Empty rows cost a sparse file nothing, but cost memory once it is read.
 MAX_EMPTY_ROWS = 10**7
 
 
-def check_sparse_size(shape: tuple[int, ...], entries: int) -> None:
-    """Refuse a sparse shape that its entries cannot account for."""
-    if max(shape) > entries + MAX_EMPTY_ROWS:
-        size = " x ".join(map(str, shape))
-        raise InputError(f"claims a size of {size} for only {entries} entries. Its header must be damaged.")
+class Sought(NamedTuple):
+    """The caller's arguments. A matrix with no `shape` is square, unless its file states otherwise."""
+
+    name: str | None
+    vector: bool
+    shape: tuple[int | None, int | None] | None = None
 
 
 def checked_sparse(matrix: Any) -> Any:
-    """Return a sparse matrix once its indices are known to be in range: SciPy's routines trust them."""
-    check_sparse_size(matrix.shape, matrix.data.size)
+    """Return a sparse matrix once its size and its indices are plausible: SciPy's routines trust them."""
+    if max(matrix.shape) > matrix.data.size + MAX_EMPTY_ROWS:
+        size = " x ".join(map(str, matrix.shape))
+        raise InputError(f"claims a size of {size} for only {matrix.data.size} entries. It must be damaged.")
     if hasattr(matrix, "check_format"):
         matrix.check_format(full_check=True)
     return matrix
+
+
+def sparse_option(reader: Any) -> dict[str, bool]:
+    """SciPy 1.18's readers warn unless they are told which sparse class to return; 1.12's cannot be told."""
+    return {"spmatrix": False} if "spmatrix" in inspect.signature(reader).parameters else {}
 
 
 @contextmanager
@@ -37,7 +47,4 @@ def damage_reported(kind: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-        raise InputError(
-            f"is a truncated or damaged {kind} file ({cause}). Save or copy it again."
-        ) from error
+        raise InputError(f"is a truncated or damaged {kind} file ({error!r}). Save it again.") from error

@@ -1,30 +1,36 @@
 """Tell a file's format from its first bytes, whatever it is called."""
 
-import gzip
 import re
 from pathlib import Path
 
 from bromwich.errors import InputError
-from bromwich.readers.contents import UNNAMED, Contents, damage_reported
+from bromwich.readers.archives import gunzip, tar_member
+from bromwich.readers.contents import UNNAMED, Contents, Sought
 from bromwich.readers.delimited import read_delimited
-from bromwich.readers.matlab import read_mat, read_mat_hdf5
-from bromwich.readers.matrix_market import has_banner, read_matrix_market
+from bromwich.readers.harwell_boeing import HEADER, read_harwell_boeing
+from bromwich.readers.matlab import OCTAVE, read_mat, read_mat_hdf5, read_octave
+from bromwich.readers.matrix_market import BANNER, read_matrix_market
 from bromwich.readers.numpy_files import read_npy, read_npz
+from bromwich.readers.spreadsheet import sheet_lines
 from bromwich.readers.text import decode_lines
 
+TOP_LINES = 20  # where a text format declares itself, with room for a title
 
-def read_contents(path: Path, name: str | None, vector: bool) -> Contents:
-    """Read every array in a file. Only delimited text needs to know what is sought."""
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        where = "" if path.is_absolute() else f" The current folder is {Path.cwd()}."
-        raise InputError(f"cannot be opened: {error.strerror}.{where}") from None
+
+def read_contents(data: bytes, filename: str, sought: Sought) -> tuple[Contents, Sought]:
+    """Return a file's arrays, and what remains to be sought once a member or a sheet is chosen."""
     if data.startswith(b"\x1f\x8b"):
-        with damage_reported("gzip"):
-            data = gzip.decompress(data)
-    extension = Path(path.name.lower().removesuffix(".gz")).suffix
+        data = gunzip(data)
+    if data[257:263] in (b"ustar\0", b"ustar "):
+        filename, data = tar_member(data, sought)
+        sought = sought._replace(name=None)
+    if data.startswith(b"PK") and b"xl/workbook.xml" in data:
+        lines, sought = sheet_lines(data, sought)
+        return read_delimited(lines, sought, "\t"), sought
+    return _read(data, Path(filename.lower().removesuffix(".gz")).suffix, sought), sought
 
+
+def _read(data: bytes, extension: str, sought: Sought) -> Contents:
     if data.startswith(b"\x93NUMPY"):
         return {UNNAMED: read_npy(data)}
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -35,11 +41,12 @@ def read_contents(path: Path, name: str | None, vector: bool) -> Contents:
     if re.match(rb"MATLAB \d\.\d MAT-file", data) or (extension == ".mat" and b"\0" in data[:128]):
         return read_mat(data)
     if extension in (".npy", ".npz"):
-        raise InputError(
-            "does not start as NumPy's files do. It is damaged, or a pickle, which is never read."
-        )
+        raise InputError("does not start as NumPy's files do. It is damaged, or a pickle, which is not read.")
 
     lines = decode_lines(data)
-    if extension in (".mtx", ".mm") or has_banner(lines):
+    top = "\n".join(lines[:TOP_LINES])
+    if extension in (".mtx", ".mm") or BANNER.search(top):
         return {UNNAMED: read_matrix_market(lines)}
-    return read_delimited(lines, name, vector)
+    if HEADER.match(top):
+        return {UNNAMED: read_harwell_boeing(lines)}
+    return read_octave(lines) if OCTAVE.search(top) else read_delimited(lines, sought)

@@ -51,10 +51,9 @@ def _number(cell: str, mark: str, grouped: bool, line: int) -> float | complex:
             raise InputError(f"line {line}: {cell!r} has {other!r} where others have {mark!r}. Use one mark.")
     text = text.replace(mark, ".").replace("D", "e").replace("d", "e")
     try:
+        value: float | complex
         if text.endswith(("i", "j", "i)", "j)")):
-            value: float | complex = complex(
-                re.sub(r" *([-+]) *", r"\1", text).replace("i", "j").replace("+-", "-")
-            )
+            value = complex(re.sub(r" *([-+]) *", r"\1", text).replace("i", "j").replace("+-", "-"))
         else:
             value = float(text)
         if cmath.isfinite(value) and "_" not in text:

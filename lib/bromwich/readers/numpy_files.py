@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from bromwich.errors import InputError
-from bromwich.readers.contents import UNNAMED, Contents, checked_sparse, damage_reported
+from bromwich.readers.contents import TEXT, UNNAMED, Contents, checked_sparse, damage_reported
 
 
 def read_npy(data: bytes) -> np.ndarray | str:
@@ -23,14 +23,10 @@ def read_npy(data: bytes) -> np.ndarray | str:
             return "pickled objects, which are never read. Save a sparse matrix with scipy.sparse.save_npz"
         claimed, present = math.prod(shape) * dtype.itemsize, len(data) - stream.tell()
         if claimed != present:
-            cause = (
-                "is truncated or damaged" if claimed > present else "holds more than one array, or is damaged"
-            )
-            raise InputError(
-                f"{cause}: the header's shape {shape} needs {claimed} bytes, and {present} follow."
-            )
+            cause = "is truncated" if claimed > present else "holds more than one array"
+            raise InputError(f"{cause}, or is damaged: {shape} needs {claimed} bytes, and {present} follow.")
         if dtype.kind not in "biufc":
-            return f"values of type {dtype}, not plain numbers"
+            return TEXT if dtype.kind in "SU" else f"values of type {dtype}. Save them as a plain array"
         return np.load(io.BytesIO(data), allow_pickle=False)
 
 
@@ -38,8 +34,12 @@ def read_npz(data: bytes) -> Contents:
     """Load an archive of arrays, or the one matrix that scipy.sparse.save_npz wrote."""
     with damage_reported(".npz"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         if not all(member.endswith(".npy") for member in archive.namelist()):
-            raise InputError("is a spreadsheet or a zip archive, not an .npz. Save it as CSV, or unpack it.")
+            raise InputError("is a zip archive, but no .npz or .xlsx. Unpack it, or save it as one of those.")
         contents = {item.removesuffix(".npy"): read_npy(archive.read(item)) for item in archive.namelist()}
         if {"format", "shape", "data"} <= contents.keys():
             return {UNNAMED: checked_sparse(sparse.load_npz(io.BytesIO(data)))}  # it refuses pickles too
+    whole = [key for key, item in contents.items() if not isinstance(item, str) and item.dtype.kind in "iu"]
+    for key in whole:
+        if key.endswith("indptr") or ("col" in key and key.replace("col", "row") in whole):
+            contents[key] = "indices with no sparse format (csr, csc or coo). Use scipy.sparse.save_npz"
     return contents

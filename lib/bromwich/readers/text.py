@@ -27,7 +27,7 @@ def decode_lines(data: bytes) -> list[str]:
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     text = text.rstrip("\x1a")  # DOS's end-of-file mark
     if re.search(r"[\x00-\x08\x0e-\x1a]", text):
-        formats = "Matrix Market, .npy, .npz, .mat or CSV"
+        formats = "Matrix Market, .npy, .npz, .mat, .xlsx or CSV"
         raise InputError(f"is binary, in a format that is not read. Unpack it, or save it as {formats}.")
     for fancy, plain in PLAIN.items():
         text = text.replace(fancy, plain)

@@ -1,0 +1,39 @@
+"""Excel's .xlsx files, by openpyxl. A sheet becomes lines of text, and is then read as any table is."""
+
+import io
+import zipfile
+
+from bromwich.errors import InputError
+from bromwich.readers.archives import check_unpacked
+from bromwich.readers.contents import Sought, damage_reported
+
+
+def sheet_lines(data: bytes, sought: Sought) -> tuple[list[str], Sought]:
+    """Return a sheet, with tabs between its cells. Its name may be followed by a column's: "Sheet.u0"."""
+    try:
+        from openpyxl import load_workbook
+    except ImportError:
+        raise InputError("is an Excel workbook. Run 'pip install openpyxl', or save it as CSV.") from None
+    sheets = {}
+    with damage_reported(".xlsx"):
+        check_unpacked(sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()))
+        books = [load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)]
+        for values, formulas in zip(*(book.worksheets for book in books), strict=True):
+            values.reset_dimensions(), formulas.reset_dimensions()  # some programs state them wrongly
+            rows = zip(values.values, formulas.values, strict=True)
+            if "".join(lines := ["\t".join(map(_text, *row)) for row in rows]).strip():
+                sheets[values.title] = [*lines, ""]
+    for title in sorted(sheets, key=len, reverse=True):
+        if sought.name and f"{sought.name}.".startswith(f"{title}."):
+            return sheets[title], sought._replace(name=sought.name[len(title) + 1 :] or None)
+    if len(sheets) != 1:
+        raise InputError(f"has {len(sheets)} sheets in use. Choose with name= from: {list(sheets)}.")
+    return sheets.popitem()[1], sought
+
+
+def _text(value: object, formula: object) -> str:
+    if value is None and formula is not None:  # it must not pass for an empty cell
+        raise InputError(
+            f"the formula {formula} has no value yet. Open the file in a spreadsheet and save it."
+        )
+    return "" if value is None else " ".join(str(value).replace('"', "'").split())
