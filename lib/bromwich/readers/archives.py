@@ -34,8 +34,6 @@ def tar_member(data: bytes, sought: Sought) -> tuple[str, bytes]:
         if sought.name is None:
             found = [path for path in paths if (path.stem == path.parent.name) != sought.vector] or paths
         if len(found) != 1:
-            raise InputError(
-                f"{len(found)} of its files fit. Choose with name= from: {list(map(str, paths))}."
-            )
+            raise InputError(f"{len(found)} files fit. Choose with name= from: {list(map(str, paths))}.")
         check_unpacked(members[found[0]].size)
         return found[0].name, (archive.extractfile(members[found[0]]) or io.BytesIO()).read()

@@ -2,10 +2,11 @@
 
 import csv
 import re
-from collections import Counter
+from statistics import mode
 from typing import NamedTuple
 
 from bromwich.errors import InputError
+from bromwich.readers.contents import damage_reported
 
 # What programs write for a value that is missing or broken. It must never pass for a heading or a comment.
 NO_VALUE = (
@@ -14,7 +15,7 @@ NO_VALUE = (
 )
 COMMENT = re.compile(rf"\s*(?!(?:{NO_VALUE})(?:\W|$))(?:[#%]+|//)", re.IGNORECASE)
 # Only after a number may a remark do without spaces: "Tank #1" is a label, and "5%" a unit.
-REMARK = re.compile(rf"\s[#%]\s.*|(?<=[\d)])\s*(?!{NO_VALUE})(?:#|\s%)\s*[^\W\d].*", re.IGNORECASE)
+REMARK = re.compile(rf"\s[#%]\s.*|(?<=[\d)])(?:\s*(?=#)(?!{NO_VALUE})#|\s+%) *[^\W\d].*", re.IGNORECASE)
 DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b")
 DIGITS_FIRST = re.compile(r"[1-9]\d*[-_]?(?![ij]$|[eEdD][-+]?\d)[^\W\d_]")  # 238U or 2p, but not 2j or 1e5
 PADDED_COMPLEX = re.compile(r"\([-+.\deE ]+j\)")
@@ -53,19 +54,14 @@ def split_rows(lines: list[str], one_column: bool, delimiter: str = "") -> tuple
         delimiter = ";"
 
     rows = []
-    for number, line in sorted((data | comments).items()):
-        line = line.replace("\t", " ").strip().rstrip(";") if delimiter == " " else line
-        try:
+    with damage_reported("CSV"):
+        for number, line in sorted((data | comments).items()):
+            line = line.replace("\t", " ").strip().rstrip(";") if delimiter == " " else line
             reader = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
             cells = [cell.strip() for cell in next(reader)]
-        except csv.Error:
-            raise InputError(f"line {number}: cannot be split into cells. Save the file as CSV.") from None
-        width = len(cells)
-        while len(cells) > 1 and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows.append(Row(number, cells, number in comments, width - len(cells)))
-    return rows, delimiter
+            width = max((k + 1 for k, cell in enumerate(cells) if cell), default=1)
+            rows.append(Row(number, cells[:width], number in comments, len(cells) - width))
+    return [row for row in rows if row.cells], delimiter
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -84,9 +80,8 @@ def _delimiter(lines: list[str]) -> str:
 
     last = lines[-100:]
     numeric = [line for line in last if not re.search(r"[^\W\d_eEdDij]", line)]
-    votes = Counter(filter(None, map(vote, numeric or last[-1:])))
     # A lone column has no delimiter: any will do that no number holds.
-    return votes.most_common(1)[0][0] if votes else ";"
+    return mode(list(filter(None, map(vote, numeric or last[-1:]))) or [";"])
 
 
 def _is_column_with_decimal_commas(lines: dict[int, str]) -> bool:
@@ -99,9 +94,7 @@ def _is_column_with_decimal_commas(lines: dict[int, str]) -> bool:
     # No integer is written 05 or -0, and a table has no row with one cell, unless it is cut short.
     if any(re.search(r",0\d|^-0,", text) for text in texts) or any("," not in text for text in texts[:-1]):
         return True
-    if len(texts) < 2:
-        return False
-    raise InputError(
-        f"line {list(lines)[-len(texts)]}: {texts[0]!r} is ambiguous: one number with a decimal comma, or "
-        "two columns. Use decimal points, or give each column a heading."
-    )
+    if len(texts) > 1:
+        cause = f"{texts[0]!r} is ambiguous: one number with a decimal comma, or two columns"
+        raise InputError(f"line {list(lines)[-len(texts)]}: {cause}. Use decimal points, or add headings.")
+    return False

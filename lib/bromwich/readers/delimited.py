@@ -1,6 +1,6 @@
 """Find the numbers in a table of text: below its title and headings, and right of its index column."""
 
-from collections import Counter
+from statistics import mode
 
 from bromwich.errors import InputError
 from bromwich.readers import labels
@@ -50,30 +50,25 @@ def read_delimited(lines: list[str], sought: Sought, delimiter: str = "") -> Con
 
 def _without_margin(rows: list[Row]) -> list[Row]:
     """Drop the empty columns to the left of a table that does not start in a sheet's first cell."""
-    while True:
-        wide = [row for row in rows if len(row.cells) > 1 and not row.is_comment]
-        if len(wide) < 2 or any(row.cells[0] for row in wide):
-            return rows
-        rows = [row._replace(cells=row.cells[1:]) if len(row.cells) > 1 else row for row in rows]
+    wide = [row.cells for row in rows if len(row.cells) > 1 and not row.is_comment]
+    margin = min(list(map(bool, cells)).index(True) for cells in wide) if len(wide) > 1 else 0
+    return [row._replace(cells=row.cells[margin:] or row.cells[-1:]) for row in rows] if margin else rows
 
 
 def _split_at_first_numbers(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     """Part the titles and headings from the body. A row with one word too many belongs to the body."""
     data = [row for row in rows if not row.is_comment]
+    width = mode([len(row.cells) for row in reversed(data)] or [0])
     for row in data:
         words = sum(map(is_word, row.cells))
-        like_last = len(row.cells) == _usual_width(data) and words <= sum(map(is_word, data[-1].cells)) + 1
+        like_last = len(row.cells) == width and words <= sum(map(is_word, data[-1].cells)) + 1
         if not words or (words < sum(map(bool, row.cells)) and like_last):
             return [r for r in rows if r.line < row.line], [r for r in data if r.line >= row.line]
     raise InputError("holds no numbers.")
 
 
-def _usual_width(rows: list[Row]) -> int:
-    return Counter(len(row.cells) for row in rows[:-101:-1]).most_common(1)[0][0]
-
-
 def _check_widths(body: list[Row], headings: list[str]) -> None:
-    width = len(headings) or _usual_width(body[::-1])
+    width = len(headings) or mode(len(row.cells) for row in body)
     for line, cells, _, padding in body:
         if len(cells) != width:
             cause = "A value is missing" if len(cells) + padding == width else "It is ragged or truncated"

@@ -8,13 +8,14 @@ from bromwich.readers.archives import gunzip, tar_member
 from bromwich.readers.contents import UNNAMED, Contents, Sought
 from bromwich.readers.delimited import read_delimited
 from bromwich.readers.harwell_boeing import HEADER, read_harwell_boeing
-from bromwich.readers.matlab import OCTAVE, read_mat, read_mat_hdf5, read_octave
+from bromwich.readers.matlab import read_mat, read_mat_hdf5
 from bromwich.readers.matrix_market import BANNER, read_matrix_market
 from bromwich.readers.numpy_files import read_npy, read_npz
 from bromwich.readers.spreadsheet import sheet_lines
 from bromwich.readers.text import decode_lines
 
 TOP_LINES = 20  # where a text format declares itself, with room for a title
+OCTAVE_TYPES = re.compile(r"^# name: .*\n# type: (.*)(\n# ndims)?", re.MULTILINE)
 
 
 def read_contents(data: bytes, filename: str, sought: Sought) -> tuple[Contents, Sought]:
@@ -49,4 +50,6 @@ def _read(data: bytes, extension: str, sought: Sought) -> Contents:
         return {UNNAMED: read_matrix_market(lines)}
     if HEADER.match(top):
         return {UNNAMED: read_harwell_boeing(lines)}
-    return read_octave(lines) if OCTAVE.search(top) else read_delimited(lines, sought)
+    if OCTAVE_TYPES.findall("\n".join(lines)) not in ([], [("matrix", "")], [("scalar", "")]):
+        raise InputError("is Octave's text, and not just one real matrix. In Octave, write it with save -v7.")
+    return read_delimited(lines, sought)

@@ -7,7 +7,7 @@ from typing import Any
 import scipy.io
 
 from bromwich.errors import InputError
-from bromwich.readers.contents import checked_sparse, damage_reported, sparse_option
+from bromwich.readers.contents import checked_sparse, sparse_option
 
 HEADER = re.compile(r".*\n *(\d+)( +\d+){3,4} *\n[RCPIQ][SUHZR][AE]( +\d+){3,4} *\n *\(", re.IGNORECASE)
 
@@ -21,9 +21,7 @@ def read_harwell_boeing(lines: list[str]) -> Any:
         raise InputError("is a truncated Harwell-Boeing file. Copy it again.")
     text = "".join(line.ljust(80) + "\n" for line in header) + body + "\n"  # 80 columns, as on a card
     try:
-        matrix = scipy.io.hb_read(io.StringIO(text), **sparse_option(scipy.io.hb_read))
+        return checked_sparse(scipy.io.hb_read(io.StringIO(text), **sparse_option(scipy.io.hb_read)))
     except Exception as error:
         cause = f"is a Harwell-Boeing file of type {header[2][:3]} that SciPy cannot read ({error})"
         raise InputError(f"{cause}. Get the matrix as Matrix Market or .mat.") from error
-    with damage_reported("Harwell-Boeing"):
-        return checked_sparse(matrix)

@@ -1,18 +1,16 @@
 """Tell a table's headings and row labels from its numbers, and use what they say."""
 
 import re
-from typing import NoReturn
 
 from bromwich.errors import InputError
 from bromwich.readers.cells import DATE, DIGITS_FIRST, Row, is_word
 from bromwich.readers.contents import Sought
 
 INDEX_HEADING = re.compile(r"|unnamed: \d+|index|idx|id|i|row|node|no\.?|nr\.?|#", re.IGNORECASE)
+AMBIGUOUS = "is ambiguous: values, or a heading or index as pandas writes. Write values as in 0.0, or "
 QUANTITY = re.compile(rf"(?!{DATE.pattern})(?:about|approx|ca)?[\W_]*\d", re.IGNORECASE)  # 5 mol, ~5
-TOTAL = re.compile(
-    r"\W*((grand|sub|row|column)\W?)?(total[es]?|totaal|sum[as]?|s[ou]mme|gesamt\w*)\b|(all|mean|average|Σ)\W*$",
-    re.IGNORECASE,
-)
+SUMS = r"total[es]?|totaal|sum[as]?|s[ou]mme|gesamt\w*"
+TOTAL = re.compile(rf"\W*((grand|sub|row|column)\W?)?({SUMS})\b|(all|mean|average|Σ)\W*$", re.IGNORECASE)
 
 
 def find_headings(above: list[Row], body: list[Row], sought: Sought) -> tuple[list[str], list[Row]]:
@@ -20,16 +18,13 @@ def find_headings(above: list[Row], body: list[Row], sought: Sought) -> tuple[li
     if len(body) > 1 and _is_numbered_heading(body[0], body[1:], sought):
         above, body = body[:1], body[1:]
     width, labels = len(body[0].cells), [row.cells[0] for row in body]
-    found = []
+    found, has_labels = [], len(body) > 1 and (is_word(labels[0]) or _counts(labels))
     for _, cells, is_comment, _ in reversed(above):
         if len(cells) == width or (not is_comment and width < len(cells) == width + body[0].padding):
             found.append(cells)
-        elif len(cells) == width - 1 and {*cells} & {*labels}:  # R and pandas' to_string leave out the corner
-            found.append(["", *cells])
-        elif len(cells) == width - 1 and not is_comment and len(body) > 1 and _counts(labels):
-            found.append(["", *cells])
-    # A line of units may stand between the headings and the numbers.
-    known = {sought.name, *labels}
+        elif len(cells) == width - 1 and has_labels and (is_word(labels[0]) or not is_comment):
+            found.append(["", *cells])  # R and pandas' to_string leave out the corner
+    known = {sought.name, *labels}  # these tell the headings from a line of units below them
     return max(found, key=lambda cells: len(known & {*cells}), default=[]), body
 
 
@@ -44,34 +39,24 @@ def has_index(headings: list[str], body: list[Row], sought: Sought) -> bool:
     if headings and (not headings[0] or sorted(headings[1:]) == sorted(labels)):
         return True
     if headings and INDEX_HEADING.fullmatch(headings[0]):
-        return _counts(sorted(labels, key=lambda label: (len(label), label)))
+        return _counts(sorted(sorted(labels), key=len))
     # With nothing to mark it as an index, it must count far enough, and leave just what is sought.
-    if len(body) < 3 or not _counts(labels):
-        return False
-    if shape and not columns:
-        _refuse_count(body[0].line, "the first column", "head it 'index'")
-    return (
-        not headings and width == 2 and labels[0] == "0" if vector else not shape and width == len(body) + 1
-    )
+    counts = len(body) > 2 and _counts(labels, (0,) if vector else (0, 1))
+    if counts and shape and not columns:
+        raise InputError(f"its first column {AMBIGUOUS}head it 'index'.")
+    return counts and not shape and (not headings and width == 2 if vector else width == len(body) + 1)
 
 
-def column_order(headings: list[str], labels: list[str], sought: Sought) -> list[int] | slice:
+def column_order(top: list[str], side: list[str], sought: Sought) -> list[int] | slice:
     """Put a square matrix's columns in the order of its rows, if they have the same labels."""
-    top, side = ([label.removesuffix(".0") for label in group] for group in (headings, labels))
-    if top != side and not _counts(side) and _counts(sorted(side, key=lambda label: (len(label), label))):
+    if top != side and not _counts(side) and _counts(sorted(sorted(side), key=len)):
         raise InputError("its rows are numbered, but not in the order of their numbers. Sort them.")
-    if len(set(top) & set(side)) < len(side):  # capitals matter only where they tell labels apart
+    if sorted(top) != sorted(side):  # capitals matter only where they tell labels apart
         top, side = ([label.casefold() for label in group] for group in (top, side))
-    if (
-        sought.vector
-        or len(top) != len(side)
-        or all(a == b or a not in side for a, b in zip(top, side, strict=True))
-    ):
+    if len(top) != len(side) or not any(a != b and a in side for a, b in zip(top, side, strict=True)):
         return slice(None)
-    if sought.shape or not sorted(top) == sorted(side) == sorted(set(side)):
-        raise InputError(
-            f"its headings {headings[:9]} and row labels {labels[:9]} differ in order. Align them."
-        )
+    if sought.shape or sorted(top) != sorted(set(side)):
+        raise InputError("its columns have labels of its rows, but in another order. Put both in one order.")
     return [top.index(label) for label in side]
 
 
@@ -88,31 +73,21 @@ def refuse_lost_values(above: list[Row], body: list[Row], sought: Sought) -> Non
         lost = row
     if lost:
         cause = f"{' '.join(lost.cells)[:60]!r} is not a finite number, but may be meant as one"
-        remedy = (
-            "Leave the number alone on the line, or start the line with #. For a heading, pass it as name="
-        )
-        raise InputError(f"line {lost.line}: {cause}. {remedy}.")
+        raise InputError(f"line {lost.line}: {cause}. Correct it, put # before it, or pass it as name=.")
 
 
 def refuse_totals(headings: list[str], body: list[Row]) -> None:
     """Refuse a row or a last column whose label says that it sums up the others."""
-    labels = [(row.line, row.cells[0]) for row in body if len(body) > 1]
-    labels += [(body[0].line - 1, heading) for heading in headings[2:][-1:]]
-    for line, label in labels:
-        if TOTAL.match(label) or (not label and line == body[-1].line):
-            cause = f"{label!r} seems to label totals" if label else "a cell is empty, as in a row of totals"
-            raise InputError(f"line {line}: {cause}. Delete them, or give another label if they are data.")
+    labels = [(f"line {row.line}", cell) for row in body for cell in row.cells[:2] if len(body) > 1]
+    for where, label in labels + [("the last heading", heading) for heading in headings[2:][-1:]]:
+        if TOTAL.match(label):
+            raise InputError(f"{where}: {label!r} seems to label totals. Delete them, or change the label.")
+    if len(body) > 1 and not body[-1].cells[0]:
+        raise InputError(f"line {body[-1].line}: a cell is empty. Fill it, or delete a row of totals.")
 
 
 def _counts(cells: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
     return any(all(cell == str(k) for k, cell in enumerate(cells, start)) for start in starts)
-
-
-def _refuse_count(line: int, what: str, remedy: str) -> NoReturn:
-    cause = f"{what} is ambiguous: values, or a heading or an index such as pandas writes"
-    raise InputError(
-        f"line {line}: {cause}. Write values with a decimal point, as in 0.0; otherwise {remedy}."
-    )
 
 
 def _is_numbered_heading(first: Row, rest: list[Row], sought: Sought) -> bool:
@@ -130,12 +105,12 @@ def _is_numbered_heading(first: Row, rest: list[Row], sought: Sought) -> bool:
     all_decimal = all(re.search(r"[.,eEj]", cell) for row in rest for cell in row.cells)
     if vector and width == 1 and top[0] in ("0", str(len(rest))):
         if all_decimal and name is None:
-            _refuse_count(first.line, repr(top[0]), f"pass name={top[0]!r}")
+            raise InputError(f"line {first.line}: {top[0]!r} {AMBIGUOUS}pass the heading as name=.")
         return name == top[0]
     if len(top) != width or not _counts(top, (0,)):
         return False
     if vector:
         return name in top or (width > 2 and len(rest) == 1)
     if shape and not shape[0] and (width > 2 or all_decimal):
-        _refuse_count(first.line, "this row", "head the columns with words")
+        raise InputError(f"line {first.line} {AMBIGUOUS}head the columns with words.")
     return len(rest) == shape[0] if shape else len(rest) == width or (width > 2 and all_decimal)

@@ -1,8 +1,7 @@
-"""MATLAB's and Octave's files. A field of a struct gets a dotted name, such as Problem.A."""
+"""MATLAB's .mat files. A field of a struct gets a dotted name, such as Problem.A."""
 
 import io
 import math
-import re
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,6 @@ from bromwich.readers.contents import TEXT, Contents, checked_sparse, damage_rep
 
 MAX_COMPRESSION = 1032  # the most that deflate can achieve
 NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")
-OCTAVE = re.compile(r"^# name: (.*)\n# type: (.*)(?:\n# rows: (\d+)\n# columns: (\d+))?", re.MULTILINE)
 NOT_READ = "cells or objects, which are not read. Save their numbers as plain arrays"
 
 
@@ -35,16 +33,8 @@ def read_mat_hdf5(data: bytes) -> Contents:
     except ImportError:
         raise InputError("is a MATLAB v7.3 file. Run 'pip install h5py', or save it with -v7.") from None
     with damage_reported("MATLAB v7.3"), h5py.File(io.BytesIO(data), "r") as file:
-        return _flatten_group(file, "", len(data))
-
-
-def read_octave(lines: list[str]) -> Contents:
-    """Read Octave's own text if it holds one real matrix. Its other types are not tables of their values."""
-    (name, kind, *sides), *others = OCTAVE.findall("\n".join(lines))
-    if others or (kind, all(sides)) not in (("matrix", True), ("scalar", False)):
-        raise InputError("is Octave's text, and not just one real matrix. In Octave, write it with save -v7.")
-    with damage_reported("Octave"):
-        return {name: np.loadtxt(lines).reshape([int(side or 1) for side in sides])}
+        variables = {name: file[name] for name in file if not name.startswith("#")}  # not its bookkeeping
+        return _flatten_group(variables, "", len(data))
 
 
 def _check_size(name: str, shape: tuple[int, ...], file_size: int) -> None:
@@ -72,19 +62,16 @@ def _flatten(variables: dict[str, Any], prefix: str) -> Contents:
 
 def _flatten_group(group: Any, prefix: str, file_size: int) -> Contents:
     contents: Contents = {}
-    for name in group:
-        if name.startswith("#"):  # MATLAB's own bookkeeping
-            continue
-        item = group[name]
+    for name, item in group.items():
         kind = np.bytes_(item.attrs.get("MATLAB_class", b"")).decode()
         if kind == "struct" and hasattr(item, "keys"):
             contents |= _flatten_group(item, f"{prefix}{name}.", file_size)
         elif not kind.startswith(NUMERIC_CLASSES):
             contents[prefix + name] = TEXT if kind in ("char", "function_handle") else NOT_READ
         elif "MATLAB_sparse" in item.attrs:
-            parts = [_values(item[key], file_size) if key in item else [] for key in ("data", "ir", "jc")]
+            parts = tuple(_values(item.get(key, np.empty(0, int)), file_size) for key in ("data", "ir", "jc"))
             shape = (int(item.attrs["MATLAB_sparse"]), len(parts[2]) - 1)
-            contents[prefix + name] = checked_sparse(sparse.csc_array(tuple(parts), shape=shape))
+            contents[prefix + name] = checked_sparse(sparse.csc_array(parts, shape=shape))
         elif item.attrs.get("MATLAB_empty"):  # its data are then its dimensions
             contents[prefix + name] = np.empty((0, 0))
         else:
@@ -93,6 +80,6 @@ def _flatten_group(group: Any, prefix: str, file_size: int) -> Contents:
 
 
 def _values(dataset: Any, file_size: int) -> np.ndarray:
-    _check_size(dataset.name, dataset.shape, file_size)
+    _check_size(getattr(dataset, "name", ""), dataset.shape, file_size)
     values = dataset[()]
     return values["real"] + 1j * values["imag"] if values.dtype.names else values

@@ -21,7 +21,12 @@ MIRROR = {"general": None, "symmetric": np.positive, "skew-symmetric": np.negati
 
 def read_matrix_market(lines: list[str]) -> np.ndarray | sparse.coo_array:
     """Read the coordinate layout as a sparse matrix, and the array layout as a dense one."""
-    start, is_sparse, field, symmetry = _banner(lines)
+    start = next((k for k, line in enumerate(lines) if BANNER.match(line)), 0)
+    layout, field, symmetry = ["", "", "", *BANNER.sub("", lines[start]).lower().split()][-3:]
+    is_sparse = layout == "coordinate"
+    if field not in NUMBERS_IN_VALUE or symmetry not in MIRROR or not (is_sparse or layout == "array"):
+        example = "%%MatrixMarket matrix coordinate real general"
+        raise InputError(f"line {start + 1}: expected a banner such as {example!r}.")
     filled = [k for k in range(start + 1, len(lines)) if lines[k].lstrip()[:1] not in ("", "%", "#")]
     if not filled:
         raise InputError(f"is truncated: no sizes follow the banner on line {start + 1}.")
@@ -45,24 +50,13 @@ def read_matrix_market(lines: list[str]) -> np.ndarray | sparse.coo_array:
         pairs = np.transpose(np.triu_indices(shape[0], k=int(symmetry == "skew-symmetric"))[::-1]) + 1
     matrix = from_entries(pairs, values, shape, np.add(body, 1), first=1)
     if mirror := MIRROR[symmetry]:
-        above, below = matrix.row < matrix.col, matrix.row > matrix.col
+        rows, columns = matrix.row, matrix.col
+        above, below = rows < columns, rows > columns
         if above.any() and below.any():
             cause = f"this entry is above the diagonal, but a {symmetry} file lists one triangle"
             raise InputError(f"line {body[above.argmax()] + 1}: {cause}. Declare it general.")
-        matrix = matrix + sparse.coo_array(
-            (mirror(values) * (above | below), (matrix.col, matrix.row)), shape
-        )
+        matrix = matrix + sparse.coo_array((mirror(values) * (above | below), (columns, rows)), shape)
     return matrix if is_sparse else matrix.toarray()
-
-
-def _banner(lines: list[str]) -> tuple[int, bool, str, str]:
-    start = next((k for k, line in enumerate(lines) if BANNER.match(line)), 0)
-    match BANNER.sub("", lines[start]).lower().split():
-        case ["coordinate" | "array" as layout, field, symmetry] if field in NUMBERS_IN_VALUE:
-            if symmetry in MIRROR and (layout, field) != ("array", "pattern"):
-                return start, layout == "coordinate", field, symmetry
-    example = "%%MatrixMarket matrix coordinate real general"
-    raise InputError(f"line {start + 1}: expected a banner such as {example!r}, not {lines[start][:80]!r}.")
 
 
 def _sizes(lines: list[str], k: int, is_sparse: bool, symmetry: str, vector: bool) -> tuple[list[int], int]:

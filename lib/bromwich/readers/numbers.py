@@ -2,6 +2,7 @@
 
 import cmath
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -21,23 +22,18 @@ def to_numbers(rows: list[Row], delimiter: str) -> np.ndarray:
 def _decimal_mark(rows: list[Row], delimiter: str) -> str:
     """Take the mark from the first number that can be read in one way only, which 1,234 cannot."""
     doubtful = None
-    for row in rows:
-        for cell in row.cells:
-            marks = re.findall(r"[.,]", cell)
-            if re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", cell):
-                # A point groups thousands only in the countries that put semicolons between cells.
-                if marks == ["."] and (delimiter != ";" or len(row.cells) == 1):
-                    continue
-                doubtful = doubtful or (row.line, cell)
-            elif re.fullmatch(r"[-+]?\d{1,3}([.,])\d{3}(\1\d{3})+", cell):
-                return "," if marks[0] == "." else "."
-            elif marks:
-                return marks[-1]
+    for row, cell in ((r, c) for r in rows for c in r.cells):
+        marks = re.findall(r"[.,]", cell)
+        if re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", cell):
+            # A point groups thousands only in the countries that put semicolons between cells.
+            if marks == [","] or (delimiter == ";" and len(row.cells) > 1):
+                doubtful = doubtful or f"line {row.line}: {cell!r} is ambiguous: a decimal mark, or thousands"
+        elif re.fullmatch(r"[-+]?\d{1,3}([.,])\d{3}(\1\d{3})+", cell):
+            return "," if marks[0] == "." else "."
+        elif marks:
+            return marks[-1]
     if doubtful:
-        raise InputError(
-            f"line {doubtful[0]}: {doubtful[1]!r} is ambiguous: its mark may be decimal or may group "
-            "thousands. Save the numbers without grouping, or with another number of decimals."
-        )
+        raise InputError(f"{doubtful}. Save it without grouping, or with another number of decimals.")
     return "."
 
 
@@ -50,15 +46,11 @@ def _number(cell: str, mark: str, grouped: bool, line: int) -> float | complex:
         elif re.fullmatch(rf"[-+]?\d*[{other}]\d+([Ee][-+]?\d+)?", text):
             raise InputError(f"line {line}: {cell!r} has {other!r} where others have {mark!r}. Use one mark.")
     text = text.replace(mark, ".").replace("D", "e").replace("d", "e")
-    try:
-        value: float | complex
-        if text.endswith(("i", "j", "i)", "j)")):
-            value = complex(re.sub(r" *([-+]) *", r"\1", text).replace("i", "j").replace("+-", "-"))
-        else:
-            value = float(text)
-        if cmath.isfinite(value) and "_" not in text:
+    is_complex = text.endswith(("i", "j", "i)", "j)"))
+    if is_complex:
+        text = re.sub(r" *\+?([-+]) *", r"\1", text).replace("i", "j").replace("+-", "-")
+    with suppress(ValueError):
+        if cmath.isfinite(value := complex(text) if is_complex else float(text)) and "_" not in text:
             return value
-    except ValueError:
-        pass
     cause = f"{cell[:40]!r} is not a finite number" if cell else "a cell is empty"
     raise InputError(f"line {line}: {cause}. Correct it, or start the line with # if it is a remark.")

@@ -5,6 +5,7 @@ import math
 import zipfile
 
 import numpy as np
+from numpy.lib import format as npy
 from scipy import sparse
 
 from bromwich.errors import InputError
@@ -15,10 +16,8 @@ def read_npy(data: bytes) -> np.ndarray | str:
     """Load one array, after checking its header against the bytes that follow."""
     stream = io.BytesIO(data)
     with damage_reported(".npy"):
-        if np.lib.format.read_magic(stream) == (1, 0):
-            shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
-        else:
-            shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
+        is_short = npy.read_magic(stream) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if is_short else npy.read_array_header_2_0)(stream)
         if dtype.hasobject:
             return "pickled objects, which are never read. Save a sparse matrix with scipy.sparse.save_npz"
         claimed, present = math.prod(shape) * dtype.itemsize, len(data) - stream.tell()

@@ -20,6 +20,8 @@ def read_matrix(
 ) -> np.ndarray | sparse.csr_array:
     """Read a matrix from a Matrix Market, Harwell-Boeing, NumPy, SciPy, MATLAB, Excel or text file.
 
+    A file that is missing, damaged or ambiguous raises an `InputError`.
+
     Parameters
     ----------
     path : str or path
@@ -34,11 +36,6 @@ def read_matrix(
     -------
     ndarray or scipy.sparse.csr_array
         In float64 or complex128, and sparse if the file stores it so.
-
-    Raises
-    ------
-    InputError
-        If the file is missing, damaged or ambiguous.
 
     Examples
     --------
@@ -78,7 +75,8 @@ def _read(path: str | os.PathLike[str], sought: Sought) -> Any:
         raise InputError(f"path must be a file's name, as a str or a Path, not {type(path).__name__}.")
     file = Path(os.path.expanduser(path))
     try:
-        return _in_double(_shaped(_choose(*read_contents(file.read_bytes(), file.name, sought)), sought))
+        contents, remaining = read_contents(file.read_bytes(), file.name, sought)
+        return _in_double(_shaped(_choose(contents, remaining), sought))
     except OSError as error:
         where = "" if file.is_absolute() else f" The current folder is {Path.cwd()}."
         raise InputError(f"{os.fspath(path)}: cannot be opened: {error.strerror}.{where}") from None
@@ -97,9 +95,7 @@ def _choose(contents: Contents, sought: Sought) -> Any:
         keys = [name] if name in contents else [key for key in contents if key.endswith(f".{name}")]
         problem = f"holds {'several arrays' if keys else 'nothing'} called {name!r}"
     if len(keys) != 1:
-        listed = [
-            f"{key!r} {getattr(contents[key], 'shape', f'({contents[key]})')}" for key in keys or contents
-        ]
+        listed = [f"{key!r} {getattr(contents[key], 'shape', [contents[key]])}" for key in keys or contents]
         remedy = f"Choose with name= from: {', '.join(listed)}." if listed else "It is empty."
         raise InputError(f"{problem}. {remedy}")
     if isinstance(contents[keys[0]], str):
@@ -131,12 +127,9 @@ def _shaped(array: Any, sought: Sought) -> Any:
         return (array.toarray() if sparse.issparse(array) else array).ravel()
     if array.ndim != 2 and (np.prod(array.shape) == 1 or (sought.shape and array.ndim == 1)):
         array = array.reshape((1, -1) if array.shape == (columns,) else (-1, 1))
-    if array.ndim != 2:
-        raise InputError(f"{found}, so it is not a matrix.")
-    if rows not in (None, array.shape[0]) or columns not in (None, array.shape[1]):
-        raise InputError(
-            f"{found}, not {sought.shape}. Is it truncated or transposed, or are labels numbers?"
-        )
+    if array.ndim != 2 or rows not in (None, array.shape[0]) or columns not in (None, array.shape[1]):
+        expected = f"{sought.shape}. Is it truncated, transposed or labelled by numbers?"
+        raise InputError(f"{found}, so it is not a matrix{f' of shape {expected}' if sought.shape else '.'}")
     return sparse.csr_array(array) if sparse.issparse(array) else array
 
 

@@ -1,6 +1,7 @@
 """Excel's .xlsx files, by openpyxl. A sheet becomes lines of text, and is then read as any table is."""
 
 import io
+import re
 import zipfile
 
 from bromwich.errors import InputError
@@ -15,14 +16,14 @@ def sheet_lines(data: bytes, sought: Sought) -> tuple[list[str], Sought]:
     except ImportError:
         raise InputError("is an Excel workbook. Run 'pip install openpyxl', or save it as CSV.") from None
     sheets = {}
-    with damage_reported(".xlsx"):
-        check_unpacked(sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()))
-        books = [load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)]
-        for values, formulas in zip(*(book.worksheets for book in books), strict=True):
-            values.reset_dimensions(), formulas.reset_dimensions()  # some programs state them wrongly
-            rows = zip(values.values, formulas.values, strict=True)
-            if "".join(lines := ["\t".join(map(_text, *row)) for row in rows]).strip():
-                sheets[values.title] = [*lines, ""]
+    with damage_reported(".xlsx"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        check_unpacked(sum(member.file_size for member in archive.infolist()))
+        # Libraries save a formula with no value, or with 0, and ask the spreadsheet to compute it on loading.
+        computed = re.search(rb'<calcPr(?![^>]*fullCalcOnLoad="[1t])', archive.read("xl/workbook.xml"))
+        for sheet in load_workbook(io.BytesIO(data), read_only=True, data_only=bool(computed)).worksheets:
+            sheet.reset_dimensions()  # some programs state them wrongly
+            if "".join(lines := ["\t".join(map(_text, row)) for row in sheet.values]).strip():
+                sheets[sheet.title] = [*lines, ""]
     for title in sorted(sheets, key=len, reverse=True):
         if sought.name and f"{sought.name}.".startswith(f"{title}."):
             return sheets[title], sought._replace(name=sought.name[len(title) + 1 :] or None)
@@ -31,9 +32,7 @@ def sheet_lines(data: bytes, sought: Sought) -> tuple[list[str], Sought]:
     return sheets.popitem()[1], sought
 
 
-def _text(value: object, formula: object) -> str:
-    if value is None and formula is not None:  # it must not pass for an empty cell
-        raise InputError(
-            f"the formula {formula} has no value yet. Open the file in a spreadsheet and save it."
-        )
+def _text(value: object) -> str:
+    if re.match(r"=[^=\s]|<openpyxl", str(value)):  # a formula, or an array formula
+        raise InputError("has formulas that were never computed. Open it in a spreadsheet, and save it.")
     return "" if value is None else " ".join(str(value).replace('"', "'").split())

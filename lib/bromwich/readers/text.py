@@ -5,13 +5,6 @@ import re
 
 from bromwich.errors import InputError
 
-# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 # Typographic minus signs and spaces, and marks that are invisible.
 PLAIN = {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": ""}
 
@@ -27,11 +20,8 @@ def decode_lines(data: bytes) -> list[str]:
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     text = text.rstrip("\x1a")  # DOS's end-of-file mark
     if re.search(r"[\x00-\x08\x0e-\x1a]", text):
-        formats = "Matrix Market, .npy, .npz, .mat, .xlsx or CSV"
-        raise InputError(f"is binary, in a format that is not read. Unpack it, or save it as {formats}.")
-    for fancy, plain in PLAIN.items():
-        text = text.replace(fancy, plain)
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+        raise InputError("is binary, in a format that is not read. Unpack it, or save it as CSV or .xlsx.")
+    return re.sub(r"\r\r?\n|\r", "\n", text.translate(str.maketrans(PLAIN))).split("\n")
 
 
 def check_last_number(lines: list[str]) -> None:
@@ -46,9 +36,10 @@ def check_last_number(lines: list[str]) -> None:
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in MARKS.items():
-        if data.startswith(mark):
-            return encoding
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):  # first, as it starts like UTF-16's
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     # With no mark, UTF-16 shows itself by a zero beside each digit.
     for encoding, high_bytes in [("utf-16-le", data[1:4000:2]), ("utf-16-be", data[0:4000:2])]:
         if high_bytes.count(0) > len(high_bytes) / 2 and data[:4000].count(0) < 1.1 * len(high_bytes):
