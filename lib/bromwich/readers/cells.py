@@ -47,7 +47,7 @@ def split_rows(lines: list[str], one_column: bool, delimiter: str = "") -> tuple
     # pandas writes "" for a missing value, so that is an empty row only above a heading.
     kept = {k: line for k, line in kept.items() if line != '""' or not is_word("".join(lines[k : k + 1]))}
     comments = {k: COMMENT.sub("", line, count=1) for k, line in kept.items() if COMMENT.match(line)}
-    data = {k: REMARK.sub("", line) for k, line in kept.items() if k not in comments}
+    data = {k: REMARK.sub("", s) if {"#", "%"} & {*s} else s for k, s in kept.items() if k not in comments}
     data = {k: PADDED_COMPLEX.sub(lambda found: found[0].replace(" ", ""), line) for k, line in data.items()}
     delimiter = delimiter or _delimiter(list(data.values()))
     if one_column and delimiter == "," and _is_column_with_decimal_commas(data):

@@ -20,8 +20,7 @@ OCTAVE_TYPES = re.compile(r"^# name: .*\n# type: (.*)(\n# ndims)?", re.MULTILINE
 
 def read_contents(data: bytes, filename: str, sought: Sought) -> tuple[Contents, Sought]:
     """Return a file's arrays, and what remains to be sought once a member or a sheet is chosen."""
-    if data.startswith(b"\x1f\x8b"):
-        data = gunzip(data)
+    data = gunzip(data) if data.startswith(b"\x1f\x8b") else data
     if data[257:263] in (b"ustar\0", b"ustar "):
         filename, data = tar_member(data, sought)
         sought = sought._replace(name=None)

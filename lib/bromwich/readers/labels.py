@@ -61,11 +61,14 @@ def column_order(top: list[str], side: list[str], sought: Sought) -> list[int] |
 
 
 def refuse_lost_values(above: list[Row], body: list[Row], sought: Sought) -> None:
-    """Refuse to pass over a line that has a value, such as "5 mol", above the first column of numbers."""
+    """Refuse to pass over what may be the first row: a value such as "5 mol", or a label with no value."""
     numeric = [k for k, cell in enumerate(body[0].cells) if not is_word(cell)]
     rows = sought.shape[0] if sought.shape else None if sought.vector else len(numeric)
+    above = [row for row in above if not row.is_comment and len(body) != rows]
+    if 0 not in numeric and [len(row.cells) for row in above[-2:]] == [len(body[0].cells), 1]:
+        raise InputError(f"line {above[-1].line}: a value is missing. Add it, or put # before the line.")
     lost = None
-    for row in reversed([row for row in above if not row.is_comment and len(body) != rows]):
+    for row in reversed(above):
         cells = [row.cells[k] for k in numeric if k < len(row.cells)]
         names = len(cells) > 1 and DIGITS_FIRST.match(cells[0]) and all(map(is_word, cells))  # 238U, 234Th
         if names or sought.name in row.cells or not cells or not QUANTITY.match(cells[0]):
@@ -107,10 +110,10 @@ def _is_numbered_heading(first: Row, rest: list[Row], sought: Sought) -> bool:
         if all_decimal and name is None:
             raise InputError(f"line {first.line}: {top[0]!r} {AMBIGUOUS}pass the heading as name=.")
         return name == top[0]
+    if shape and not shape[0] and _counts(top) and (width > 2 or all_decimal):
+        raise InputError(f"line {first.line} {AMBIGUOUS}head the columns with words.")
     if len(top) != width or not _counts(top, (0,)):
         return False
     if vector:
         return name in top or (width > 2 and len(rest) == 1)
-    if shape and not shape[0] and (width > 2 or all_decimal):
-        raise InputError(f"line {first.line} {AMBIGUOUS}head the columns with words.")
     return len(rest) == shape[0] if shape else len(rest) == width or (width > 2 and all_decimal)

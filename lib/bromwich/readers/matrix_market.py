@@ -1,8 +1,4 @@
-"""Matrix Market files.
-
-NumPy's loadtxt reads the entries, and not SciPy's mmread, because that takes what it can of a number and
-drops the rest without a word: 1.5D+03 becomes 1.5.
-"""
+"""Matrix Market files. SciPy's mmread is not used, because it reads 1.5D+03 as 1.5 without a word."""
 
 import re
 from contextlib import suppress
@@ -28,9 +24,7 @@ def read_matrix_market(lines: list[str]) -> np.ndarray | sparse.coo_array:
         example = "%%MatrixMarket matrix coordinate real general"
         raise InputError(f"line {start + 1}: expected a banner such as {example!r}.")
     filled = [k for k in range(start + 1, len(lines)) if lines[k].lstrip()[:1] not in ("", "%", "#")]
-    if not filled:
-        raise InputError(f"is truncated: no sizes follow the banner on line {start + 1}.")
-    top, *body = filled
+    top, *body = filled or [len(lines) - 1]
     sides, count = _sizes(lines, top, is_sparse, symmetry, "vector" in lines[start].lower())
     if len(body) != count:
         cause = "It is truncated, or that line is wrong" if len(body) < count else "Correct that line"

@@ -100,6 +100,8 @@ def _choose(contents: Contents, sought: Sought) -> Any:
         raise InputError(f"{problem}. {remedy}")
     if isinstance(contents[keys[0]], str):
         raise InputError(f"{repr(keys[0]) if keys[0] else 'it'} holds {contents[keys[0]]}.")
+    if 0 in contents[keys[0]].shape:
+        raise InputError(f"the array is empty: its shape is {contents[keys[0]].shape}.")
     return contents[keys[0]]
 
 
@@ -119,8 +121,6 @@ def _candidates(contents: Contents, sought: Sought) -> list[str]:
 def _shaped(array: Any, sought: Sought) -> Any:
     """Return a flat vector, or a matrix of the shape that was asked for."""
     found, (rows, columns) = f"the array has shape {array.shape}", sought.shape or (None, None)
-    if 0 in array.shape:
-        raise InputError(f"{found}, so it is empty.")
     if sought.vector:
         if sum(length > 1 for length in array.shape) > 1:
             raise InputError(f"{found}, so it is not a vector. Use read_matrix.")
