@@ -163,3 +163,12 @@ def test_a_formula_counts_only_once_a_spreadsheet_has_computed_it(tmp_path):
             data = old.read(name).replace(b'fullCalcOnLoad="1"', b"")
             new.writestr(name, re.sub(rb"<v ?/>|<v></v>", b"<v>6</v>", data))
     assert_array_equal(read_vector(tmp_path / "computed.xlsx"), [2, 6])
+
+
+def test_octaves_text_states_its_name_and_size(tmp_path):
+    text = "# Created by Octave\n# name: B\n# type: matrix\n# rows: 3\n# columns: 2\n 0 1\n 1 0.5\n 2 4\n\n\n"
+    (path := tmp_path / "B.mat").write_text(text)
+    assert_array_equal(read_matrix(path, "B"), [[0, 1], [1, 0.5], [2, 4]])
+    path.write_text(text.replace(" 2 4\n", ""))
+    with pytest.raises(InputError, match="truncated or damaged Octave"):
+        read_matrix(path)

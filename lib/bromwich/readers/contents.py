@@ -11,9 +11,7 @@ from bromwich.errors import InputError
 Contents = dict[str, Any]
 UNNAMED = ""
 TEXT = "text, not numbers"  # the one phrase for what cannot be data, and so may be passed over
-
-# Empty rows cost a sparse file nothing, but cost memory once it is read.
-MAX_EMPTY_ROWS = 10**7
+MAX_EMPTY_ROWS = 10**7  # they cost a sparse file nothing, but cost memory once it is read
 
 
 class Sought(NamedTuple):

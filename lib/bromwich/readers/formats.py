@@ -3,9 +3,11 @@
 import re
 from pathlib import Path
 
+import numpy as np
+
 from bromwich.errors import InputError
 from bromwich.readers.archives import gunzip, tar_member
-from bromwich.readers.contents import UNNAMED, Contents, Sought
+from bromwich.readers.contents import UNNAMED, Contents, Sought, damage_reported
 from bromwich.readers.delimited import read_delimited
 from bromwich.readers.harwell_boeing import HEADER, read_harwell_boeing
 from bromwich.readers.matlab import read_mat, read_mat_hdf5
@@ -15,7 +17,7 @@ from bromwich.readers.spreadsheet import sheet_lines
 from bromwich.readers.text import decode_lines
 
 TOP_LINES = 20  # where a text format declares itself, with room for a title
-OCTAVE_TYPES = re.compile(r"^# name: .*\n# type: (.*)(\n# ndims)?", re.MULTILINE)
+OCTAVE = re.compile(r"^# name: (.*)\n# type: (.*)(?:\n# rows: (\d+)\n# columns: (\d+))?", re.MULTILINE)
 
 
 def read_contents(data: bytes, filename: str, sought: Sought) -> tuple[Contents, Sought]:
@@ -49,6 +51,10 @@ def _read(data: bytes, extension: str, sought: Sought) -> Contents:
         return {UNNAMED: read_matrix_market(lines)}
     if HEADER.match(top):
         return {UNNAMED: read_harwell_boeing(lines)}
-    if OCTAVE_TYPES.findall("\n".join(lines)) not in ([], [("matrix", "")], [("scalar", "")]):
-        raise InputError("is Octave's text, and not just one real matrix. In Octave, write it with save -v7.")
-    return read_delimited(lines, sought)
+    match OCTAVE.findall("\n".join(lines)):
+        case []:
+            return read_delimited(lines, sought)
+        case [(name, "matrix" | "scalar" as kind, rows, columns)] if rows or kind == "scalar":
+            with damage_reported("Octave"):
+                return {name: np.loadtxt(lines).reshape(int(rows or 1), int(columns or 1))}
+    raise InputError("is Octave's text, and not just one real matrix. In Octave, write it with save -v7.")
