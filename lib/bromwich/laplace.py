@@ -17,6 +17,10 @@ from bromwich.transforms.inversion import EARLIER, Inversion
 
 MAX_VALUES = 2**24  # nodes times entries on one contour: 256 MiB
 MAX_NODES = 2**20
+SHARE, COARSEST = (
+    1e-4,
+    1e-9,
+)  # the precision of the sums, relative to rtol and at most: finer than the test for singularities needs
 
 
 def inverse_laplace(
@@ -69,7 +73,9 @@ def inverse_laplace(
         raise InputError("t holds zero, where a transform does not determine f. Give positive times.")
     times, order = np.unique(t, return_inverse=True)
     with numerics():
-        points = poles.real.max(initial=0) + np.outer(1 / times[[0, -1]] if t.size else 1, TEST_POINTS).ravel()
+        points = (
+            poles.real.max(initial=0) + np.outer(1 / times[[0, -1]] if t.size else 1, TEST_POINTS).ravel()
+        )
         shape = _values(func, points[:1], None).shape[1:]
 
         def transform(nodes: Array) -> Array:
@@ -80,11 +86,29 @@ def inverse_laplace(
         if not t.size or not upper.size:
             return np.empty(t.shape + shape)
         nodes = min(MAX_VALUES // upper.shape[1], MAX_NODES)
-        inversion = Inversion(transform, poles, EARLIER * times[0], times[-1], real=real, max_nodes=nodes, name="func", times=times)
-        values, errors = inversion(times)
-        if not (np.abs(values) < HUGE).all():
-            raise AccuracyError("The inverse overflows double precision. Ask for a shorter t.")
-        allowed = goal.allowed(max((max_norm(values) - errors).max(), 0))
+        for precision in (
+            min(SHARE * goal.rtol, COARSEST),
+            0.0,
+        ):  # f may be far smaller at t than its transform suggests
+            inversion = Inversion(
+                transform,
+                poles,
+                EARLIER * times[0],
+                times[-1],
+                precision=precision,
+                real=real,
+                max_nodes=nodes,
+                name="func",
+                times=times,
+            )
+            values, errors = inversion(times)
+            if not (np.abs(values) < HUGE).all():
+                raise AccuracyError("The inverse overflows double precision. Ask for a shorter t.")
+            if (
+                errors.max() <= (allowed := goal.allowed(max((max_norm(values) - errors).max(), 0)))
+                or not precision
+            ):
+                break
     if not errors.max() <= allowed:
         raise AccuracyError(
             f"rtol={rtol:g} with atol={atol:g} is out of reach: at t = {times[errors.argmax()]:.6g} the sum is "

@@ -83,5 +83,7 @@ class Solution:
         sizes = max_norm(np.swapaxes(self.u, -1, -2) if self._call.block else self.u[..., None, :])
         if (sunk := np.atleast_1d((sizes < self._errors).any(axis=-1))).any():
             remedy = 'relative_to="present"' if self._goal.relative_to == "peak" else "a smaller atol"
-            text += f"; at t={times[sunk].min():g} u is below its error estimate: for its digits, use {remedy}"
+            text += (
+                f"; at t={times[sunk].min():g} u is below its error estimate: for its digits, use {remedy}"
+            )
         return text + ">"

@@ -66,14 +66,23 @@ class Propagator:
                 A = as_operator(A)
         A, mass = as_pencil(A, mass)
         if self._order < 1 and isinstance(A, LinearOperator):
-            raise InputError("order below 1 needs a factorisation, which a LinearOperator does not allow. Give a sparse A.")
+            raise InputError(
+                "order below 1 needs a factorisation, which a LinearOperator does not allow. Give a sparse A."
+            )
         self._setup = Setup(A, mass, limits, check_executor(executor), progress)
 
-    def solve(self, u0: ArrayLike, t: ArrayLike, *, source: Any = None, output: Matrix | None = None) -> Solution:
+    def solve(
+        self, u0: ArrayLike, t: ArrayLike, *, source: Any = None, output: Matrix | None = None
+    ) -> Solution:
         """The solution from this start. The parameters are those of `solve`, and `stats` counts this call alone."""
         started, n, limits = perf_counter(), self._setup.A.shape[0], self._setup.limits
         starts, block = _as_starts(u0, n, limits)
-        problem = Problem(starts, as_forcing(source, n, limits), None if output is None else as_output(output, n), self._order)
+        problem = Problem(
+            starts,
+            as_forcing(source, n, limits),
+            None if output is None else as_output(output, n),
+            self._order,
+        )
         return Solution(Call(self._setup, problem, block), t, self._goal, started)
 
 
@@ -81,9 +90,13 @@ def _as_starts(u0: ArrayLike, n: int, limits: Limits) -> tuple[Array, bool]:
     """A row for each start, and whether they came as a block."""
     block = not is_vector(shape := shape_of(u0, "u0"), n)
     if block and (len(shape) != 2 or shape[0] != n or not shape[1]):
-        raise InputError(f"u0 has shape {shape}, but A is {n} x {n}. Give a vector of length {n}, or a column for each start.")
+        raise InputError(
+            f"u0 has shape {shape}, but A is {n} x {n}. Give a vector of length {n}, or a column for each start."
+        )
     if block:
-        limits.check_memory(START_BYTES * n * shape[1], f"u0, as a block of {shape[1]} starts,", "give fewer at once")
+        limits.check_memory(
+            START_BYTES * n * shape[1], f"u0, as a block of {shape[1]} starts,", "give fewer at once"
+        )
     starts = np.ascontiguousarray(as_array(u0, "u0").reshape(n, -1).T)
     if (size := np.abs(starts).max()) > LARGEST_START:
         raise InputError(f"u0 has size {size:.0e}, at which sums overflow. Change its unit.")

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from math import factorial
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
+from scipy.stats import poisson
 
 Propagator = Callable[[NDArray, float, complex, int], NDArray]
 """(v, t, rate, power) -> the response at t to the source v t^power exp(rate t) from rest.
@@ -67,3 +69,30 @@ class Modes:
             )
             factors *= factorial(power) * t ** (power + 1)
         return self.synthesise(factors * self.analyse(v))
+
+
+def by_positive_terms(A: sp.csr_array, u0: NDArray, t: float) -> NDArray:
+    """exp(t A) u0 with every entry right, for a generator of decays or of a Markov chain. Nothing is subtracted.
+
+    A chain with moderate rates is uniformised. A stiff one must be triangular, and is scaled and squared.
+    """
+    rate, n = float(-A.diagonal().min()) * t, len(u0)
+    if sp.triu(A, 1).nnz:
+        jumps, state = sp.eye_array(n) + A * (t / rate), u0
+        total = np.zeros(n)
+        for k in range(int(rate + 40 * np.sqrt(rate) + 200)):
+            total, state = total + poisson.pmf(k, rate) * state, jumps @ state
+        return total
+    halvings = max(int(np.log2(rate + 1)) + 2, 0)
+    small = A.toarray().astype(np.longdouble) * t / np.longdouble(2) ** halvings
+    step = term = np.eye(n, dtype=np.longdouble)
+    for k in range(1, n + 30):
+        term = term @ (small + np.eye(n)) / k
+        step = step + term
+    step = step / np.exp(np.longdouble(1))
+    for k in range(halvings + 1):
+        step = step @ step if k else step
+        step[np.diag_indices(n)] = np.exp(
+            small.diagonal() * np.longdouble(2) ** k
+        )  # squaring would round these
+    return (step @ u0).astype(float)

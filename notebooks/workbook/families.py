@@ -16,13 +16,20 @@ from workbook.exact import Modes, Propagator, by_matrix
 
 @dataclass(frozen=True)
 class Family:
-    """M u' = A u + M f(t). `propagate` takes u0 and f, and is right to about `accuracy` of the peak."""
+    """M u' = A u + M f(t). `propagate` takes u0 and f, and is right to about `accuracy` of the peak.
+
+    `push` is the direction of f, if it must be a certain one. A `steady` state is added to u, and kept up by
+    a source of its own. Rounding errors in the data can grow by `sensitivity`, whatever the method.
+    """
 
     A: Any
     u0: NDArray
     propagate: Propagator
     mass: Any = None
     accuracy: float = 1e-13
+    push: NDArray | None = None
+    steady: NDArray | None = None
+    sensitivity: float = 1.0
 
 
 def decades(rng: Generator, low: float, high: float, size: int | None = None) -> Any:
@@ -92,17 +99,17 @@ def convective(rng: Generator) -> Family:
     A = sp.diags_array(
         [spread + speed / 2, -2 * spread, spread - speed / 2], offsets=[-1, 0, 1], shape=(n, n)
     )
-    return Family(A, _profile(rng, (n,)), by_matrix(A.toarray(), la.expm), accuracy=1e-11)
+    return Family(A, profile(rng, (n,)), by_matrix(A.toarray(), la.expm), accuracy=1e-11)
 
 
-def _profile(rng: Generator, shape: tuple[int, ...]) -> NDArray:
+def profile(rng: Generator, shape: tuple[int, ...]) -> NDArray:
     """Noise, a box or a bell."""
     x = np.meshgrid(*(np.linspace(-0.3, 0.7, m) for m in shape), indexing="ij")
     radius = np.sqrt(sum(axis**2 for axis in x)).ravel()
     return [rng.standard_normal(radius.size), 1.0 * (radius < 0.2), np.exp(-200 * radius**2)][rng.integers(3)]
 
 
-def _laplacian(rng: Generator) -> tuple[Any, Modes, NDArray]:
+def laplacian(rng: Generator) -> tuple[Any, Modes, NDArray]:
     """Second differences on a mesh in one to three dimensions with 1,300 to 16,000 points."""
     dims = int(rng.integers(1, 4))
     m = round(decades(rng, 1400, 16000) ** (1 / dims))
@@ -116,12 +123,12 @@ def _laplacian(rng: Generator) -> tuple[Any, Modes, NDArray]:
     def transform(v: NDArray) -> NDArray:
         return dstn(v.reshape(values.shape), type=1, norm="ortho").ravel()
 
-    return sp.csr_array(A), Modes(values.ravel(), transform, transform), _profile(rng, values.shape)
+    return sp.csr_array(A), Modes(values.ravel(), transform, transform), profile(rng, values.shape)
 
 
 def diffusion(rng: Generator) -> Family:
     """Heat flow, from mild to very stiff, sometimes with growth or a complex coefficient."""
-    A, modes, u0 = _laplacian(rng)
+    A, modes, u0 = laplacian(rng)
     scale = 2.0 ** rng.integers(2, 20) * rng.choice([1, 1, 1, 1 + 1j])
     scale, shift = np.real_if_close(scale), rng.choice([0, 0, 12])
     A = scale * A + shift * sp.eye_array(len(u0))
@@ -130,7 +137,7 @@ def diffusion(rng: Generator) -> Family:
 
 def finite_elements(rng: Generator) -> Family:
     """Heat flow with a mass matrix that is not diagonal."""
-    A, modes, u0 = _laplacian(rng)
+    A, modes, u0 = laplacian(rng)
     scale, mass = 2.0 ** rng.integers(2, 20), sp.eye_array(len(u0)) + A / 16
     return Family(
         scale * A,
@@ -143,7 +150,7 @@ def finite_elements(rng: Generator) -> Family:
 def waves(rng: Generator) -> Family:
     """Schroedinger's equation, or transport round a ring with little or no diffusion."""
     if rng.integers(2):
-        A, modes, u0 = _laplacian(rng)
+        A, modes, u0 = laplacian(rng)
         scale = 1j * decades(rng, 1, 100)
         return Family(scale * A, u0, replace(modes, eigenvalues=scale * modes.eigenvalues))
     n, speed = int(rng.integers(1300, 4000)), 2.0 ** rng.integers(3, 11)
@@ -152,7 +159,7 @@ def waves(rng: Generator) -> Family:
     A = (spread - speed / 2) * turn + (spread + speed / 2) * turn.T - 2 * spread * sp.eye_array(n)
     angles = 2 * np.pi * np.fft.fftfreq(n)
     values = -4 * spread * np.sin(angles / 2) ** 2 - 1j * speed * np.sin(angles)
-    return Family(A, _profile(rng, (n,)), Modes(values, np.fft.fft, np.fft.ifft), accuracy=1e-12)
+    return Family(A, profile(rng, (n,)), Modes(values, np.fft.fft, np.fft.ifft), accuracy=1e-12)
 
 
 def hidden_mode(rng: Generator) -> Family:
@@ -179,9 +186,9 @@ def hidden_mode(rng: Generator) -> Family:
     mass = None if base.mass is None else Q @ sp.block_diag([base.mass, np.eye(2)]) @ Q.T
     u0 = Q @ np.r_[base.u0, decades(rng, 1e-7, 1) * rng.standard_normal(2)]
     # Rounding in the rotation changes the system itself, and growth amplifies that.
-    return Family(
-        A, u0, propagate, mass, 3e-16 * abs(A).max() * skew * np.exp(max(block[0, 0], 0) / 2) + 1e-12
-    )
+    growth = np.exp(max(block[0, 0], 0))
+    accuracy = 3e-16 * abs(A).max() * skew * np.sqrt(growth) + 1e-12
+    return Family(A, u0, propagate, mass, accuracy, sensitivity=skew * growth)
 
 
 def constrained(rng: Generator) -> Family:
@@ -197,6 +204,7 @@ def constrained(rng: Generator) -> Family:
     return Family(A, lift @ base.u0, lambda v, *rest: lift @ base.propagate(v[:n], *rest), mass, accuracy)
 
 
-SMALL: list[Callable[[Generator], Family]] = [random_dense, oscillators, defective, stiff, mixed_units]
-LARGE: list[Callable[[Generator], Family]] = [diffusion, finite_elements, waves, hidden_mode]
-ALL = [*SMALL, convective, constrained, *LARGE, hidden_mode]
+BASIC: list[Callable[[Generator], Family]] = [
+    *(random_dense, oscillators, defective, stiff, mixed_units, convective, constrained),
+    *(diffusion, finite_elements, waves, hidden_mode),
+]

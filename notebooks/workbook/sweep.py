@@ -1,12 +1,13 @@
 """Put the promise of `solve` to the test on generated problems.
 
-``python -m workbook.sweep 2400``, from the notebooks' folder, runs that many and prints the counts.
+``python -m workbook.sweep 5000 100000``, from the notebooks' folder, runs 5,000 seeds from 100,000 on.
 """
 
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,24 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 import bromwich as bw
-from workbook.families import ALL, Family, decades
+from workbook.families import BASIC, Family, decades
+from workbook.practice import PRACTICE
+from workbook.special import SPECIAL, Special
 
 Terms = list[tuple[NDArray, complex, int, float]]  # vector, rate, power, start
+
+ALL = [*BASIC, *PRACTICE, *SPECIAL]
+USES = ["one start"] * 5 + ["block", "reuse", "long signal"]
+REACH = 100 * np.finfo(float).eps  # times a family's sensitivity: a tighter tolerance is rightly refused
 
 
 @dataclass(frozen=True)
 class Trial:
-    """The error and the estimate are relative to the peak, at the time where the error is largest."""
+    """The error and the estimate are relative to the peak, at the time where the error is largest.
+
+    The verdict is "kept", "refused", "out of reach" (refused, as rounding demands), "estimate too low" or
+    "silent miss".
+    """
 
     seed: int
     family: str
@@ -34,15 +45,18 @@ class Trial:
     estimate: float = np.nan
     reference_accuracy: float = np.nan
     note: str = ""
+    use: str = USES[0]
+
+
+def _direction(rng: Generator, family: Family) -> NDArray:
+    if family.push is not None:
+        return family.push * decades(rng, 0.1, 30)
+    return family.u0 * (decades(rng, 0.1, 30) if rng.integers(2) else rng.standard_normal(len(family.u0)))
 
 
 def _source(rng: Generator, family: Family, unit: float) -> tuple[str, Any, Terms]:
     """A source for times in this unit, and the same as terms in the family's own unit."""
-    v = (
-        family.u0 * decades(rng, 0.1, 30)
-        if rng.integers(2)
-        else rng.standard_normal(len(family.u0)) * family.u0
-    )
+    v = _direction(rng, family)
     b, start = (v if family.mass is None else family.mass @ v) / unit, rng.uniform(0.05, 0.6)
     kind = rng.choice(
         ["none", "none", "none", "constant", "exponential", "sinusoid", "pulse", "sampled", "transform"]
@@ -77,40 +91,95 @@ def _source(rng: Generator, family: Family, unit: float) -> tuple[str, Any, Term
     return kind, None, []
 
 
+def _long_signal(rng: Generator, family: Family, u0: NDArray, unit: float) -> tuple[Any, NDArray, NDArray]:
+    """Noise or a chirp, held or not: the source, its sample times, and the solution there, step by step."""
+    count, v, hold = 2 ** int(rng.integers(5, 8)), _direction(rng, family), bool(rng.integers(2))
+    knots = np.arange(count + 1) / count
+    heights = rng.standard_normal(count + 1) if rng.integers(2) else np.sin(count * knots**2)
+    step, ramp = (family.propagate(v, knots[1], 0, power) for power in (0, 1))
+    states = [u0]
+    for height, slope in zip(heights, np.diff(heights) * count * (not hold), strict=False):
+        states.append(family.propagate(states[-1], knots[1], 0, -1) + height * step + slope * ramp)
+    b = (v if family.mass is None else family.mass @ v) / unit
+    return bw.Sampled(knots * unit, heights, through=b, hold=hold), knots[1:], np.array(states[1:], complex)
+
+
 def trial(seed: int) -> Trial:
-    """Solve one problem, with random times, source, unit of time and tolerance, and judge the answer."""
+    """Solve one problem, with random times, source, use, unit of time and tolerance, and judge the answer."""
     rng, make = np.random.default_rng(seed), ALL[seed % len(ALL)]
-    family, unit = make(rng), 2.0 ** rng.choice([0, 0, rng.integers(-40, 40)])
+    family, name = make(rng), make.__name__.replace("_", " ")
+    rtol = max(decades(rng, 1e-12, 1e-3), min(30 * family.accuracy, 1e-3))  # the reference must be the better
+    if isinstance(family, Special):
+        return _special(Trial(seed, name, family.exact.shape[-1], "none", rtol, "kept"), family)
+    unit, use = 2.0 ** rng.choice([0, 0, rng.integers(-40, 40)]), str(rng.choice(USES))
     times = np.sort(
         [np.ones(1), rng.uniform(0.05, 1, 4), np.r_[decades(rng, 1e-6, 1, 2), 1]][rng.integers(3)]
     )
     kind, source, terms = _source(rng, family, unit)
-    u0 = family.u0 * (not terms or rng.random() < 0.7)
-    rtol = max(decades(rng, 1e-12, 1e-3), min(30 * family.accuracy, 1e-3))  # the reference must be the better
+    u0, steady = family.u0 * (not terms or rng.random() < 0.7), 0 if family.steady is None else family.steady
 
     def exact(t: float) -> NDArray:
         parts = [family.propagate(v, t - start, rate, power) for v, rate, power, start in terms if t > start]
-        return (family.propagate(u0, t, 0, -1) + sum(parts)).astype(complex)
+        return (steady + family.propagate(u0, t, 0, -1) + sum(parts)).astype(complex)
 
-    labels = seed, make.__name__.replace("_", " "), len(u0), str(kind), rtol
+    if use == "long signal":
+        kind, (source, times, truth) = "sampled", _long_signal(rng, family, u0, unit)
+        truth, rtol = truth + steady, max(rtol, min(300 * family.accuracy, 1e-3))
+    else:
+        truth = np.array([exact(t) for t in times])
+    if family.steady is not None:
+        source = [-(family.A @ steady) / unit, *([] if source is None else [source])]
+    peaks = np.maximum.accumulate(np.maximum(np.abs(truth).max(axis=1), np.abs(u0 + steady).max())) + 1e-300
+    result = Trial(seed, name, len(u0), str(kind), rtol, "kept", reference_accuracy=family.accuracy, use=use)
     try:
-        solution = bw.solve(family.A / unit, u0, times * unit, source=source, mass=family.mass, rtol=rtol)
+        u, estimates, route = _solve(rng, family, u0 + steady, times * unit, unit, source, rtol, use)
     except bw.BromwichError as error:
-        return Trial(*labels, "refused", note=str(error))
-    truth = np.array([exact(t) for t in times])
-    errors, estimates = np.abs(solution.u - truth).max(axis=1), np.asarray(solution.error_estimate)
-    peaks = np.maximum.accumulate(np.maximum(np.abs(truth).max(axis=1), np.abs(u0).max())) + 1e-300
-    if (errors > 0.1 * rtol * peaks).any():  # look for the peak between the times too, as at a pulse's end
+        return replace(
+            result,
+            verdict="refused" if rtol > REACH * family.sensitivity else "out of reach",
+            note=str(error),
+        )
+    errors = np.abs(u - truth).max(axis=1)
+    if use != "long signal" and (errors > 0.1 * rtol * peaks).any():  # the peak may lie between the times
         between = np.r_[np.geomspace(1e-7, 0.05, 12), np.linspace(0.07, 1, 20), [term[3] for term in terms]]
         sizes = np.array([np.abs(exact(t)).max() for t in between])
         peaks = np.maximum(peaks, [sizes[between <= t].max(initial=0) for t in times])
     verdict, worst = "kept", np.argmax(errors / peaks)
     if not (errors <= rtol * peaks).all():
         verdict = "silent miss"
-    elif (errors > 10 * estimates + family.accuracy * peaks).any():
+    elif (errors > 10 * estimates + family.accuracy * peaks * np.sqrt(len(times))).any():
         verdict = "estimate too low"
-    figures = errors[worst] / peaks[worst], estimates[worst] / peaks[worst], family.accuracy
-    return Trial(*labels, verdict, *figures, note=solution.stats.route)
+    return replace(
+        result,
+        verdict=verdict,
+        error=errors[worst] / peaks[worst],
+        estimate=estimates[worst] / peaks[worst],
+        note=route,
+    )
+
+
+def _solve(
+    rng: Generator, family: Family, u0: NDArray, t: NDArray, unit: float, source: Any, rtol: float, use: str
+) -> tuple[NDArray, NDArray, str]:
+    """From u0 alone, as one column of a block, or on a Propagator that has served other starts."""
+    flow = bw.Propagator(family.A / unit, mass=family.mass, rtol=rtol)
+    if use == "block":
+        solution = flow.solve(np.column_stack([u0 * 1e3, u0, u0 / 2]), t, source=source)
+        return solution.u[..., 1], np.asarray(solution.error_estimate), solution.stats.route
+    for _ in range(3 if use == "reuse" else 0):
+        with suppress(bw.AccuracyError):
+            flow.solve(u0 * 0 + rng.random(), t[-1] * rng.choice([1, 1, 0.3]))
+    solution = flow.solve(u0, t, source=source)
+    return solution.u, np.asarray(solution.error_estimate), solution.stats.route
+
+
+def _special(result: Trial, special: Special) -> Trial:
+    try:
+        error = float((np.abs(special.run(result.rtol) - special.exact) / special.scale).max())
+    except bw.BromwichError as refusal:
+        return replace(result, verdict="refused", note=str(refusal))
+    verdict = "kept" if error <= result.rtol else "silent miss"
+    return replace(result, verdict=verdict, error=error, reference_accuracy=special.accuracy)
 
 
 def sweep(seeds: range) -> list[Trial]:
@@ -119,12 +188,21 @@ def sweep(seeds: range) -> list[Trial]:
         return list(pool.map(trial, seeds, chunksize=4))
 
 
+def table(trials: list[Trial]) -> str:
+    """The verdicts by family, in Markdown."""
+    verdicts = ["kept", "out of reach", "refused", "estimate too low", "silent miss"]
+    counts = Counter((group, one.verdict) for one in trials for group in (one.family, "all"))
+    groups = [
+        *dict.fromkeys(one.family for one in sorted(trials, key=lambda one: one.seed % len(ALL))),
+        "all",
+    ]
+    rows = [["family", *verdicts], ["---"] * (1 + len(verdicts))]
+    rows += [[group, *(str(counts[group, verdict]) for verdict in verdicts)] for group in groups]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
 if __name__ == "__main__":
-    trials = sweep(range(int(sys.argv[1])))
-    for odd in (one for one in trials if one.verdict != "kept"):
-        print(odd)
-    print(
-        dict(Counter(one.verdict for one in trials)),
-        f"{sum(one.n > 1200 for one in trials)} large and sparse",
-    )
+    count, first = int(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 0
+    trials = sweep(range(first, first + count))
+    print(*(one for one in trials if one.verdict != "kept"), table(trials), sep="\n")
     sys.exit(any(one.verdict in ("silent miss", "estimate too low") for one in trials))

@@ -123,7 +123,9 @@ def _mass_bounds(pencil: Pencil) -> tuple[Array, float, float] | None:
 def _minors_are_positive(hermitian: Matrix) -> bool:
     """A test of the 2 x 2 minors, which spares a factorisation that is bound to fail."""
     diagonal = hermitian.diagonal().real
-    return bool((diagonal > 0).all() and abs(rescale(hermitian, *[diagonal**-0.5] * 2)).max() <= 1 + ASYMMETRY)
+    return bool(
+        (diagonal > 0).all() and abs(rescale(hermitian, *[diagonal**-0.5] * 2)).max() <= 1 + ASYMMETRY
+    )
 
 
 def _diagonal_like(diagonal: Array, matrix: Matrix) -> Matrix:

@@ -66,7 +66,10 @@ def survey(workers: Workers, enclosure: Enclosure, tally: Tally) -> Survey:
     probes = workers.map(_probe, tasks, threads=pencil.n > THREADED)
     # A suspect that would grow makes legs short. That is worth a longer probe with a pole beside it.
     growing = [duty[duty.real * horizon > OWN_GROWTH] for _, duty, *_ in tasks]
-    left = [(duty[_uncleared(duty, probes, pencil.n)], *task[2:4]) for duty, task in zip(growing, tasks, strict=True)]
+    left = [
+        (duty[_uncleared(duty, probes, pencil.n)], *task[2:4])
+        for duty, task in zip(growing, tasks, strict=True)
+    ]
     tasks = [(np.sqrt(2) * abs(z[z.real.argmax()]), z, a, b, MORE_STEPS) for z, a, b in left if len(z)]
     probes += workers.map(_probe, tasks, threads=pencil.n > THREADED)
     for probe in probes:

@@ -11,7 +11,14 @@ import scipy.sparse as sp
 from bromwich.arrays import EPS, Array, Matrix, all_real, max_norm
 from bromwich.engine.control import AIM, Control, excess
 from bromwich.engine.march import Run
-from bromwich.engine.small_values import DECAYED, LEAST_DROP, by_entries, by_restarts, present_sizes, tightened
+from bromwich.engine.small_values import (
+    DECAYED,
+    LEAST_DROP,
+    by_entries,
+    by_restarts,
+    present_sizes,
+    tightened,
+)
 from bromwich.errors import AccuracyError, InputError, TooLong
 from bromwich.linalg.pencil import Pencil
 from bromwich.problem.forcing import IMPULSE, Forcing
@@ -39,7 +46,11 @@ class Problem:
 def answer(control: Control, problem: Problem, times: Array, goal: Goal) -> Run:
     """The solution at sorted distinct positive times."""
     pencil, forcing, output = control.known.pencil, problem.forcing, problem.output
-    forcing = replace(forcing, images=tuple(x for x in forcing.images if x.start < times[-1])) if forcing.images else forcing
+    forcing = (
+        replace(forcing, images=tuple(x for x in forcing.images if x.start < times[-1]))
+        if forcing.images
+        else forcing
+    )
     real = pencil.real and all_real(problem.starts, output) and forcing.is_real(1 / times[-1])
     states = problem.starts if real else problem.starts.astype(complex)
     states = states if pencil.units is None else states / pencil.units
@@ -69,7 +80,9 @@ def _driven(pencil: Pencil, whole: Leg, forcing: Forcing, tables: Sequence[Drive
     if not (forcing.terms or forcing.tables or tables):
         return whole
     drive = make_drive(forcing, pencil.n, whole.end, whole.real, tables).between(0.0, whole.end)
-    return replace(whole, drive=drive if pencil.units is None else replace(drive, vectors=drive.vectors / pencil.units))
+    return replace(
+        whole, drive=drive if pencil.units is None else replace(drive, vectors=drive.vectors / pencil.units)
+    )
 
 
 def _tabulated(control: Control, whole: Leg, forcing: Forcing, output: Matrix | None, goal: Goal) -> Run:
@@ -81,7 +94,10 @@ def _tabulated(control: Control, whole: Leg, forcing: Forcing, output: Matrix | 
         fastest = max(decayed, 0 if pencil.operator else pencil.radius if region is None else region.height)
         with control.tally.timing("source"):
             tables.append(tabulate(image, times, fastest, precision, whole.real, pencil.limits))
-    fine, coarse = (_keep(control, _driven(pencil, whole, forcing, own), output, goal.share(AIM / 3)) for own in zip(*tables, strict=True))
+    fine, coarse = (
+        _keep(control, _driven(pencil, whole, forcing, own), output, goal.share(AIM / 3))
+        for own in zip(*tables, strict=True)
+    )
     gaps = np.abs(fine.values - coarse.values)
     if output is not None:
         gaps = gaps[:, :, : output.shape[0]] / (abs(output) @ np.ones(pencil.n) + TINY)
@@ -103,17 +119,27 @@ def _fractional(control: Control, whole: Leg, forcing: Forcing, output: Matrix |
     units, parts = 1 if pencil.units is None else pencil.units, []
     for term in forcing.terms:
         poles = np.array([0] if term.power == IMPULSE else [0, term.rate], complex)
-        parts.append(Transformed(term.vector / units, term.factor, poles, term.start, all_real(term.vector, term.rate)))
+        parts.append(
+            Transformed(term.vector / units, term.factor, poles, term.start, all_real(term.vector, term.rate))
+        )
     ages = [whole.times[whole.times > image.start] - image.start for image in forcing.images]
     spans = [Span(image, whole.real, t[0], t[-1]) for image, t in zip(forcing.images, ages, strict=True)]
     while True:
         try:
             own = [part for part in parts if part.start < whole.end]
             for span, t in zip(spans, ages, strict=True):
-                examine(span, EARLIER * t[0], t[-1], pencil.limits, t)
+                examine(span, EARLIER * t[0], t[-1], TABLE_SHARE * goal.rtol, pencil.limits, t)
                 poles = np.r_[span.image.singularities, 0]
                 for j, vector in enumerate(span.basis):
-                    own.append(Transformed(vector / units, lambda z, s=span, j=j: s(z)[:, j], poles, span.image.start, whole.real))  # type: ignore[misc]
+                    own.append(
+                        Transformed(
+                            vector / units,
+                            lambda z, s=span, j=j: s(z)[:, j],
+                            poles,
+                            span.image.start,
+                            whole.real,
+                        )
+                    )  # type: ignore[misc]
             return _keep(control, replace(whole, transformed=tuple(own)), output, goal)
         except Widened:
             continue
@@ -127,11 +153,19 @@ def _fractional(control: Control, whole: Leg, forcing: Forcing, output: Matrix |
 def _keep(control: Control, whole: Leg, output: Matrix | None, goal: Goal) -> Run:
     """A run that keeps the promise. With `output`, its values may have further columns."""
     pencil = control.known.pencil
-    run = control.best(whole if output is None else replace(whole, output=_watching(pencil, whole, output)), goal)
+    run = control.best(
+        whole if output is None else replace(whole, output=_watching(pencil, whole, output)), goal
+    )
     if goal.relative_to == "entry":
-        run = tightened(control, whole, run, goal.allowed(np.fmax(np.abs(run.values).min(axis=2) - run.errors, 0)))
+        run = tightened(
+            control, whole, run, goal.allowed(np.fmax(np.abs(run.values).min(axis=2) - run.errors, 0))
+        )
         errors = run.errors[:, :, None] + np.zeros(pencil.n)
-        if (errors > goal.allowed(np.abs(run.values) - errors)).any() and whole.order == 1 and not pencil.operator:
+        if (
+            (errors > goal.allowed(np.abs(run.values) - errors)).any()
+            and whole.order == 1
+            and not pencil.operator
+        ):
             run, errors = by_entries(control, whole, goal, run)
         _judge_entries(whole.times, run, errors, goal)
     elif goal.relative_to == "present":
@@ -151,9 +185,15 @@ def _keep(control: Control, whole: Leg, output: Matrix | None, goal: Goal) -> Ru
 
 def _watching(pencil: Pencil, whole: Leg, output: Matrix) -> Matrix:
     """C for the pencil's units, with a row for each unknown that the source moves first, to show the peak early."""
-    rows = np.unique([np.abs(v).argmax() for v in (*whole.drive.vectors, *(x.vector for x in whole.transformed))]).astype(int)
+    rows = np.unique(
+        [np.abs(v).argmax() for v in (*whole.drive.vectors, *(x.vector for x in whole.transformed))]
+    ).astype(int)
     extra = sp.csr_array((np.ones(len(rows)), (np.arange(len(rows)), rows)), shape=(len(rows), pencil.n))
-    output = sp.csr_array(sp.vstack([output, extra])) if sp.issparse(output) else np.vstack([output, extra.toarray()])
+    output = (
+        sp.csr_array(sp.vstack([output, extra]))
+        if sp.issparse(output)
+        else np.vstack([output, extra.toarray()])
+    )
     return output if pencil.units is None else output @ sp.diags_array(pencil.units)
 
 
@@ -173,10 +213,17 @@ def _stays_nonnegative(pencil: Pencil, problem: Problem) -> bool:
 def _judge(times: Array, run: Run, sizes: Array, goal: Goal) -> None:
     ratios = np.nan_to_num(run.errors / goal.allowed(sizes), nan=np.inf, posinf=np.inf)
     if (missed := ratios > 1).any():
-        worst, error = np.unravel_index(ratios.argmax(), ratios.shape), OFFER * float(run.errors[missed].max())
+        worst, error = (
+            np.unravel_index(ratios.argmax(), ratios.shape),
+            OFFER * float(run.errors[missed].max()),
+        )
         relative = OFFER * (run.errors / sizes)[missed].max()
         remedy = f"rtol={relative:.1e} or atol={error:.1e}" if relative < USEFUL else f"atol={error:.1e}"
-        entry = f", in entry {np.abs(run.values[worst]).argmax()}, the largest then" if goal.relative_to == "present" else ""
+        entry = (
+            f", in entry {np.abs(run.values[worst]).argmax()}, the largest then"
+            if goal.relative_to == "present"
+            else ""
+        )
         raise AccuracyError(
             f"rtol={goal.rtol:g} with atol={goal.atol:g} is out of reach: errors, as this problem amplifies them, "
             f"come to {run.errors[worst]:.1e} at t = {times[worst[0]]:.6g}{entry}, where "

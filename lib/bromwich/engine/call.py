@@ -35,7 +35,9 @@ COARSEST = 1e-3  # the loosest tolerance that a contour is drawn for
 class Setup:
     """A and M with the options that belong to them. A copy leaves the executor and all caches behind."""
 
-    def __init__(self, A: Matrix, mass: Matrix | None, limits: Limits, executor: Any = None, progress: bool = False) -> None:
+    def __init__(
+        self, A: Matrix, mass: Matrix | None, limits: Limits, executor: Any = None, progress: bool = False
+    ) -> None:
         self.A, self.mass, self.limits, self.executor, self.progress = A, mass, limits, executor, progress
         self._known: Knowledge | None = None
         self._lock = threading.Lock()
@@ -43,7 +45,9 @@ class Setup:
     def known(self, horizon: float) -> Knowledge:
         """The first horizon decides the units of the unknowns."""
         with self._lock:
-            self._known = self._known or Knowledge(Pencil(self.A, self.mass, horizon, self.limits), self.executor)
+            self._known = self._known or Knowledge(
+                Pencil(self.A, self.mass, horizon, self.limits), self.executor
+            )
             return self._known
 
     def __reduce__(self) -> tuple:
@@ -72,7 +76,9 @@ class Call:
         count, (k, n) = 1 if type(t) is float else prod(shape_of(t, "t")), problem.starts.shape
         width = n if problem.output is None or goal.relative_to != "peak" else problem.output.shape[0]
         remedy = "ask for fewer times at once, or for fewer values with output="
-        self.setup.limits.check_memory(count * (COMPLEX_BYTES * k * width + TIME_BYTES), f"The solution at {count} times", remedy)
+        self.setup.limits.check_memory(
+            count * (COMPLEX_BYTES * k * width + TIME_BYTES), f"The solution at {count} times", remedy
+        )
         t = as_times(t, "t")
         times, order = t.reshape(-1), None
         if not (len(times) and times[0] > 0 and (count == 1 or (times[1:] > times[:-1]).all())):
@@ -82,7 +88,12 @@ class Call:
         if len(times):
             try:
                 with numerics():
-                    run = answer(Control(self.setup.known(times[-1] ** problem.order), tally, self.setup.progress), problem, times, goal)
+                    run = answer(
+                        Control(self.setup.known(times[-1] ** problem.order), tally, self.setup.progress),
+                        problem,
+                        times,
+                        goal,
+                    )
             except MemoryError as error:
                 raise error if isinstance(error, OutOfMemory) else _exhausted(error) from None
         values, errors = run.values, run.errors
@@ -94,7 +105,16 @@ class Call:
         values = np.swapaxes(values, 1, 2) if self.block else values[:, 0]
         counts = {name: int(tally.counts.get(name, 0)) for name in ("factorisations", "solves", "products")}
         seconds = {**tally.seconds, "total": perf_counter() - started}
-        stats = Stats(run.route, run.guard, **counts, nodes=run.nodes, steps=run.legs, residues=run.residues, seconds=seconds, proved=run.proved)
+        stats = Stats(
+            run.route,
+            run.guard,
+            **counts,
+            nodes=run.nodes,
+            steps=run.legs,
+            residues=run.residues,
+            seconds=seconds,
+            proved=run.proved,
+        )
         return Result(t, *((values, errors) if t.ndim else (values[0], errors[0])), tuple(run.arcs), stats)
 
     def contours(self, t: float, goal: Goal) -> tuple[Arc, ...]:
@@ -105,7 +125,11 @@ class Call:
             if pencil.weights is not None:
                 points = ritz_values(pencil, Tally())
             else:
-                points = la.eigvals(*(x.toarray() if sp.issparse(x) else x for x in (pencil.A, pencil.mass))) if pencil.n <= SMALL else np.zeros(1)
+                points = (
+                    la.eigvals(*(x.toarray() if sp.issparse(x) else x for x in (pencil.A, pencil.mass)))
+                    if pencil.n <= SMALL
+                    else np.zeros(1)
+                )
             points = np.r_[points[np.isfinite(points)], self.problem.forcing.singularities(), 0]
             window = Window(t, t, min(max(goal.rtol or goal.atol, FINEST), COARSEST), True)
             return (plan_arc(points, window, float(points.real.max()))[0],)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bromwich.arrays import Array, max_norm, noise
+from bromwich.arrays import EPS, Array, max_norm, noise
 from bromwich.enclosure.knowledge import Knowledge
 from bromwich.engine.growth import Growth
 from bromwich.engine.march import Run, march
@@ -47,7 +47,7 @@ class Control:
         for routes, budget in self._choices(whole):
             if best is not None:  # rounding was in the way, and may well be on any route
                 budget = min(budget, SECOND_OPINION * (self.tally.counts["work"] + FORESEEN * LEG_WORK))
-            if routes[0].name in finished:
+            if routes[0].name in finished or (finished and getattr(routes[0], "imprecise", False)):
                 continue
             try:
                 run = self._along(routes, whole if budget == limit else replace(whole, budget=budget), goal)
@@ -72,18 +72,23 @@ class Control:
         if sure and sure[0].work <= 2 * LEG_WORK:
             yield [sure.pop()], limit
         series = [Series(known, whole, self.tally)] if pencil.weights is not None and whole.order == 1 else []
+        last_resort = [series.pop()] if series and series[0].imprecise and not pencil.operator else []
         sure = sorted([*sure, *series], key=lambda route: route.work)
         if pencil.operator or (sure and sure[0].work <= min(Reduced.least_work(pencil, whole), limit)):
             yield [sure.pop(0)], limit
         if pencil.operator:
             return
-        reduced, rival = Reduced(known, whole, self.tally), sure[0].work if sure and sure[0].work <= limit else np.inf
+        reduced, rival = (
+            Reduced(known, whole, self.tally),
+            sure[0].work if sure and sure[0].work <= limit else np.inf,
+        )
         share = 1 if reduced.benign else GAMBLE
         if reduced.work < share * rival:
             yield [reduced, *series], limit if sure[:1] == series else min(share * rival, limit)
         yield from (([route], limit) for route in sure)
         if rival < np.inf:  # only it can refine its solves
             yield [reduced], limit
+        yield from (([route], limit) for route in last_resort)
 
     def _along(self, routes: list[Route], whole: Leg, goal: Goal) -> Run:
         route, pencil = routes[0], self.known.pencil
@@ -93,11 +98,19 @@ class Control:
         growth = self._growth(routes, whole)
         foreseen = growth(whole.end) if route.stride < whole.end else growth.beyond(route.rate, whole.end)
         aim, scouted, best = 1 / min(float(foreseen), FORESEEN), None, None
-        for _ in range(ATTEMPTS):
+        for attempt in range(ATTEMPTS):
             leg = whole if aim == 1 else replace(whole, rtol=aim * whole.rtol, floors=aim * whole.floors)
             run = march(routes, pencil, leg, growth, self.tally, self.progress)
             run.guard = "none" if route.enclosure is None else "bounds" if route.proved else "probes"
-            if excess(run, goal) > 1 and goal.rtol:
+            humped = (
+                whole.drive.waves or whole.transformed or route.enclosure is None or growth(whole.end) > 1
+            )
+            if (
+                excess(run, goal) > 1
+                and goal.rtol
+                and humped
+                and (attempt or (run.rounding > goal.allowed(run.peaks)).any())
+            ):
                 scouted = scouted or self._scout(routes, whole, run, goal, growth)
                 rows = np.searchsorted(scouted[0], whole.times, side="right")
                 run.peaks = np.maximum(run.peaks, np.vstack([0 * run.peaks[0], scouted[1]])[rows])
@@ -105,11 +118,11 @@ class Control:
                 if route.enclosure is not None and not whole.drive.waves:
                     self.known.spent += route.work
                 return run
-            stuck = route.enclosure is None or (best is not None and missed > excess(best, goal) / 2)
+            stuck = route.enclosure is None or (attempt and (run.rounding > goal.allowed(run.peaks)).any())
             best = run if best is None or missed < excess(best, goal) else best
             if stuck:
                 break
-            aim *= max(AIM / missed, 1 / FORESEEN**2)
+            aim *= max(AIM / missed, 1 / FORESEEN**2, min(EPS / (aim * whole.rtol or 1), 1))
         assert best is not None
         return best
 
@@ -121,7 +134,17 @@ class Control:
         def measure() -> Growth:
             start = noise(pencil.n, 2)[None].astype(np.result_type(pencil.A.dtype, whole.states))
             times = GROWTH_TIMES * horizon
-            leg = Leg(start, Drive(start[:0]), times, ROUGH, ROUGH * max_norm(start), None, whole.order, (), whole.budget)
+            leg = Leg(
+                start,
+                Drive(start[:0]),
+                times,
+                ROUGH,
+                ROUGH * max_norm(start),
+                None,
+                whole.order,
+                (),
+                whole.budget,
+            )
             try:
                 run = march(routes, pencil, leg, Growth(), self.tally)
             except (TooLong, OutOfMemory):
@@ -137,15 +160,24 @@ class Control:
         horizon = enclosure.horizon if whole.order == 1 else whole.end
         return self.known.keep("growth", (horizon, whole.order), measure)
 
-    def _scout(self, routes: list[Route], whole: Leg, run: Run, goal: Goal, growth: Growth) -> tuple[Array, Array]:
+    def _scout(
+        self, routes: list[Route], whole: Leg, run: Run, goal: Goal, growth: Growth
+    ) -> tuple[Array, Array]:
         """Times between those asked, and the peak up to each: a pulse or a transient may have passed there."""
         knots = np.unique([0, *whole.drive.knots(), *(part.start for part in whole.transformed)])
         missed = whole.times[(run.errors > goal.allowed(run.peaks)).any(axis=1)]
-        knots, missed = (x[np.linspace(0, len(x) - 1, SCOUTED_KNOTS).astype(int)] for x in (knots[knots < whole.end], missed))
+        knots, missed = (
+            x[np.linspace(0, len(x) - 1, SCOUTED_KNOTS).astype(int)]
+            for x in (knots[knots < whole.end], missed)
+        )
         origins = np.array([0, knots[knots < missed[0]][-1], knots[-1]])
-        times = np.unique(np.r_[knots, missed, (origins[:, None] + np.outer(whole.end - origins, SCOUTED)).ravel()])
+        times = np.unique(
+            np.r_[knots, missed, (origins[:, None] + np.outer(whole.end - origins, SCOUTED)).ravel()]
+        )
         rtol = max(ROUGH / float(growth(whole.end)), whole.rtol)
-        leg = replace(whole, times=times[times > 0], rtol=rtol, floors=whole.floors * rtol / whole.rtol, output=None)
+        leg = replace(
+            whole, times=times[times > 0], rtol=rtol, floors=whole.floors * rtol / whole.rtol, output=None
+        )
         try:
             self.known.pencil.limits.check_memory(2 * len(times) * whole.states.nbytes, "", "")
             routes = [Dense(self.known, leg)] if isinstance(routes[0], Dense) else routes

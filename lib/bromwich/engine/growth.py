@@ -23,7 +23,9 @@ class Growth:
     @classmethod
     def measured(cls, times: Array, amplification: Array, order: float) -> Growth:
         factors = np.maximum.accumulate(np.maximum(amplification, 1))
-        return cls(order=order, times=np.r_[0, times], factors=np.r_[1, factors * np.minimum(factors, UNLUCKY)])
+        return cls(
+            order=order, times=np.r_[0, times], factors=np.r_[1, factors * np.minimum(factors, UNLUCKY)]
+        )
 
     def __call__(self, t: Array | float) -> Array:
         if self.times is None or self.factors is None:

@@ -19,6 +19,7 @@ from bromwich.problem.goal import HUGE, TINY, overflow
 from bromwich.routes.leg import Leg, Passage, Route
 from bromwich.stats import Tally
 
+
 @dataclass
 class Run:
     """An answer. `values` has axes (time, start, entry), in the caller's units, and the rest (time, start).
@@ -40,18 +41,28 @@ class Run:
     residues: int = 0
 
 
-def march(routes: Sequence[Route], pencil: Pencil, whole: Leg, growth: Growth, tally: Tally, progress: bool = False) -> Run:
+def march(
+    routes: Sequence[Route], pencil: Pencil, whole: Leg, growth: Growth, tally: Tally, progress: bool = False
+) -> Run:
     """See `Pace` for the routes. Raises `Unsuited` if they cannot finish within the leg's budget."""
     times, k = whole.times, len(whole.states)
     run, parts, names = Run(np.empty(0), *np.zeros((3, len(times), k))), list[Array](), set[str]()
-    states, peak, pace = whole.states, pencil.sizes(whole.states), Pace(routes, whole, pencil.limits.work, tally)
+    states, peak, pace = (
+        whole.states,
+        pencil.sizes(whole.states),
+        Pace(routes, whole, pencil.limits.work, tally),
+    )
     now, done, ends, made = 0.0, 0, list[float](), list[Array]()
     bar = watched(None, "time", progress, total=whole.end)
     try:
         while now < whole.end:
             route, end, budget = pace.next(now)
             last = int(np.searchsorted(times, end, side="right"))
-            leg = whole if end - now == whole.end else _leg(whole, states, now, end, times[done:last], peak, run.legs, routes[0].certain)
+            leg = (
+                whole
+                if end - now == whole.end
+                else _leg(whole, states, now, end, times[done:last], peak, run.legs, routes[0].certain)
+            )
             try:
                 passage = route.advance(leg if route.certain else replace(leg, budget=budget), tally)
             except TooLong as error:
@@ -68,10 +79,16 @@ def march(routes: Sequence[Route], pencil: Pencil, whole: Leg, growth: Growth, t
             local[1] += passage.measured
             total = local
             if made and last > done:
-                total = local + np.einsum("te,epk->ptk", growth(leg.times[:, None] + now - ends), np.array(made))
+                total = local + np.einsum(
+                    "te,epk->ptk", growth(leg.times[:, None] + now - ends), np.array(made)
+                )
             errors, count = total[0] + total[1], last - done
             peaks = np.maximum(np.maximum.accumulate(np.fmax(sizes - errors, 0)), peak)
-            run.errors[done:last], run.rounding[done:last], run.peaks[done:last] = errors[:count], total[1, :count], peaks[:count]
+            run.errors[done:last], run.rounding[done:last], run.peaks[done:last] = (
+                errors[:count],
+                total[1, :count],
+                peaks[:count],
+            )
             parts.append((passage.states if whole.output is None else passage.outputs)[:count])
             states, peak, now, done = passage.states[-1], peaks[-1], end, last
             ends.append(end)
@@ -79,7 +96,11 @@ def march(routes: Sequence[Route], pencil: Pencil, whole: Leg, growth: Growth, t
             names.add(route.name)
             run.proved &= route.proved
             run.arcs += passage.arcs
-            run.nodes, run.legs, run.residues = run.nodes + passage.nodes, run.legs + 1, max(run.residues, passage.residues)
+            run.nodes, run.legs, run.residues = (
+                run.nodes + passage.nodes,
+                run.legs + 1,
+                max(run.residues, passage.residues),
+            )
             if bar is not None:
                 bar.update(leg.end)
             if now < whole.end:
@@ -94,14 +115,18 @@ def march(routes: Sequence[Route], pencil: Pencil, whole: Leg, growth: Growth, t
     return run
 
 
-def _leg(whole: Leg, states: Array, now: float, end: float, times: Array, peak: Array, number: int, even: bool) -> Leg:
+def _leg(
+    whole: Leg, states: Array, now: float, end: float, times: Array, peak: Array, number: int, even: bool
+) -> Leg:
     """Each leg gets a share of the tolerance by its length. If legs vary, short first ones get more."""
     share = (end - now) / whole.end
     share = share if even else max(share, 1 / (number + 2) ** 2) / 2
     times = times if len(times) and times[-1] == end else np.append(times, end)
     floors = share * np.maximum(whole.floors, whole.rtol * peak)
     drive = whole.drive.between(now, end)
-    return replace(whole, states=states, drive=drive, times=times - now, rtol=share * whole.rtol, floors=floors)
+    return replace(
+        whole, states=states, drive=drive, times=times - now, rtol=share * whole.rtol, floors=floors
+    )
 
 
 def _sizes(pencil: Pencil, passage: Passage, leg: Leg, now: float) -> Array:

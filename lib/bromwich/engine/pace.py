@@ -27,7 +27,12 @@ class Pace:
     def __init__(self, routes: Sequence[Route], whole: Leg, limit: float, tally: Tally) -> None:
         self.main, self.relief = routes[0], routes[1] if len(routes) > 1 else None
         self.end, self.budget, self.limit, self.tally = whole.end, whole.budget, limit, tally
-        self.stride, self.started, self.before, self.relieved_until = self.main.stride, tally.counts["work"], 0.0, 0.0
+        self.stride, self.started, self.before, self.relieved_until = (
+            self.main.stride,
+            tally.counts["work"],
+            0.0,
+            0.0,
+        )
         self.history: list[tuple[float, float]] = []  # work and time after each leg
         self.patience = self.waiting = 0  # legs that must pass before a longer one is tried again
 
@@ -69,7 +74,10 @@ class Pace:
         """The next leg of the main route will cost about as much as its last."""
         if self.relief and self._by_relief(length) < self.spent - self.before:
             self.relief.prepare(self.tally)
-            self.relieved_until, self.stride = now + self.end * self.spent / GAMBLE / self.relief.work, self.end
+            self.relieved_until, self.stride = (
+                now + self.end * self.spent / GAMBLE / self.relief.work,
+                self.end,
+            )
 
     def _check(self, now: float) -> None:
         """Legs often lengthen as a solution smooths, so the forecast carries that trend on."""
@@ -79,6 +87,8 @@ class Pace:
         elif spent > TRIAL * self.limit and len(self.history) > SETTLED:
             (first, _), (half, then) = self.history[0], self.history[len(self.history) // 2 - 1]
             power = max(log(now / then) / log(max((spent - first) / (half - first + 1), STRETCH)), 1)
-            needed = spent + min((spent - first) * ((self.end / now) ** (1 / power) - 1), self._by_relief(self.end - now))
+            needed = spent + min(
+                (spent - first) * ((self.end / now) ** (1 / power) - 1), self._by_relief(self.end - now)
+            )
         if needed > self.budget:
             raise Unsuited(needed)

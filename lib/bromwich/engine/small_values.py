@@ -71,14 +71,19 @@ def _restarts(control: Control, whole: Leg, rtol: float, atol: float) -> Run:
         end = min(now + stride, whole.end)
         count = int(np.searchsorted(times, end, side="right")) - done
         own = np.unique(np.r_[times[done : done + count], end]) - now
-        run = control.best(replace(whole, states=states, drive=whole.drive.between(now, end), times=own), goal)
+        run = control.best(
+            replace(whole, states=states, drive=whole.drive.between(now, end), times=own), goal
+        )
         sizes, made = max_norm(run.values[:, :k]), run.errors[:, :k]
         fallen = float(((sizes + atol + TINY / EPS) / (run.peaks[:, :k] + TINY)).min())
         if fallen < drop and stride > np.sqrt(EPS) * end:
             stride = (end - now) / SHORTER
             continue
         gap = MARGIN * max_norm(run.values[:, k:] - run.values[:, :k])
-        values[done : done + count], errors[done : done + count] = run.values[:count, :k], (made + relative * sizes + gap)[:count]
+        values[done : done + count], errors[done : done + count] = (
+            run.values[:count, :k],
+            (made + relative * sizes + gap)[:count],
+        )
         relative = relative + made[-1] / np.maximum(sizes[-1], drop * run.peaks[-1, :k] + TINY)
         states = run.values[-1] + np.vstack([0 * made[-1, :, None], made[-1, :, None]]) * noise(n, legs)
         states = states if units is None else states / units
@@ -116,10 +121,17 @@ def by_entries(control: Control, whole: Leg, goal: Goal, run: Run) -> tuple[Run,
 def _least_level(control: Control, whole: Leg) -> int:
     """Steps must be so short that the contour encloses every lasting mode, for a faint one would just vanish."""
     pencil = control.known.pencil
-    if pencil.weights is not None and connected_components(sp.csr_array(abs(pencil.A)), connection="strong")[0] == pencil.n:
+    if (
+        pencil.weights is not None
+        and connected_components(sp.csr_array(abs(pencil.A)), connection="strong")[0] == pencil.n
+    ):
         points = pencil.A.diagonal() / pencil.weights  # the matrix is triangular but for its numbering
     else:
         points = Reduced(control.known, whole, control.tally).modes(control.tally)
-    exponents = np.multiply.outer(np.geomspace(whole.times[0], whole.end, 2 + int(log2(whole.end / whole.times[0]))), points)
+    exponents = np.multiply.outer(
+        np.geomspace(whole.times[0], whole.end, 2 + int(log2(whole.end / whole.times[0]))), points
+    )
     lasting = exponents[exponents.real > DECAYED]
-    return ceil(log2(np.max(np.abs(lasting.imag) + lasting.real / 2 + np.maximum(lasting.real, 0), initial=1)))
+    return ceil(
+        log2(np.max(np.abs(lasting.imag) + lasting.real / 2 + np.maximum(lasting.real, 0), initial=1))
+    )

@@ -124,7 +124,9 @@ def _banded(matrix: sp.csr_array, below: int, above: int, rows: Array) -> Solve:
     entries, n = matrix.tocoo(), matrix.shape[0]
     band = np.zeros((2 * below + above + 1, n), matrix.dtype, order="F")
     band[below + above + entries.row - entries.col, entries.col] = entries.data * rows[entries.row]
-    tbtrs, gttrf, gttrs, gbtrf, gbtrs = la.get_lapack_funcs(("tbtrs", "gttrf", "gttrs", "gbtrf", "gbtrs"), (band,))
+    tbtrs, gttrf, gttrs, gbtrf, gbtrs = la.get_lapack_funcs(
+        ("tbtrs", "gttrf", "gttrs", "gbtrf", "gbtrs"), (band,)
+    )
     if not (below and above):
         _check_pivots(not band[below + above].all())
         triangle = np.asfortranarray(band[below:])

@@ -89,7 +89,9 @@ def count_fill(edges: sp.csr_array, order: Array | None) -> float:
                     parent[j] = i
                 root[j], j = i, root[j]
     # Row i of L is the union of the paths from its entries up to i. The last rows are the longest.
-    sample = np.unique(np.r_[np.linspace(0, n - 1, SAMPLED_ROWS), n - np.geomspace(1, n, SAMPLED_ROWS)].astype(int))
+    sample = np.unique(
+        np.r_[np.linspace(0, n - 1, SAMPLED_ROWS), n - np.geomspace(1, n, SAMPLED_ROWS)].astype(int)
+    )
     lengths = []
     for i in sample.tolist():
         seen = {i}

@@ -145,7 +145,9 @@ class Workers:
                 (self._scattered,) = self.executor.scatter([self.shared], broadcast=True, hash=False)
             shared = self._scattered
         try:
-            return self._gather([self.executor.submit(_run, task, shared, [x], pure=False) for x in items], label)
+            return self._gather(
+                [self.executor.submit(_run, task, shared, [x], pure=False) for x in items], label
+            )
         except CancelledError:
             if not resends or self.executor.status != "running":
                 raise

@@ -63,7 +63,9 @@ class Pencil:
             self.radius = float(((sizes @ ones) / masses)[masses > 0].max(initial=0))
             self.product_work = A.nnz + self.n if sp.issparse(A) else A.size * 8 / DENSE_SPEED
             if not np.isfinite(self.radius):
-                raise InputError("The row sums of A overflow. Rescale the unit of time: divide A, multiply t.")
+                raise InputError(
+                    "The row sums of A overflow. Rescale the unit of time: divide A, multiply t."
+                )
         self.__setstate__({})
 
     def __getstate__(self) -> dict[str, Any]:
@@ -111,7 +113,9 @@ class Pencil:
     def basis_capacity(self, wanted: int) -> int:
         """How many of the `wanted` vectors a Krylov basis may have."""
         vector = COMPLEX_BYTES * self.n / BASIS_SHARE
-        self.limits.check_memory(min(wanted, self.n, LEAST_BASIS) * vector, "A Krylov basis", "use a coarser mesh")
+        self.limits.check_memory(
+            min(wanted, self.n, LEAST_BASIS) * vector, "A Krylov basis", "use a coarser mesh"
+        )
         return int(min(wanted, self.n, self.limits.memory / vector))
 
     def fill(self) -> Fill:

@@ -30,7 +30,9 @@ class SuperLU:
 
     def __init__(self, matrix: Matrix, **options: Any) -> None:
         matrix = sp.csc_array(matrix)
-        matrix.indices, matrix.indptr = (x.astype(np.intc, copy=False) for x in (matrix.indices, matrix.indptr))
+        matrix.indices, matrix.indptr = (
+            x.astype(np.intc, copy=False) for x in (matrix.indices, matrix.indptr)
+        )
         self._matrix, self._options, self._box = matrix, options, list[Any]()
         self.entries: int = self._factors().nnz
 

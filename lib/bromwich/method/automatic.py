@@ -101,7 +101,10 @@ def invert(
     times, precision = window.samples(), max(window.precision, EPS * exp(window.room))
     limit = min(max_nodes, 2**MAX_DOUBLINGS * intervals)
     end = arc.contour.z(np.pi * arc.truncation * np.array([1.0] if window.real else [1.0, -1.0]))
-    if not max_norm(transform(end)).max() * exp(end[0].real * window.first) <= CRITICAL * precision * size * window.first:
+    if (
+        not max_norm(transform(end)).max() * exp(end[0].real * window.first)
+        <= CRITICAL * precision * size * window.first
+    ):
         raise TooLong("The integrand does not die away to the left.")
     if intervals > limit:
         raise TooLong(f"The contour would need over {limit} nodes.")
@@ -136,9 +139,13 @@ def _critical_curve(transform: Resolvent, poles: Array, window: Window, shift: f
     first, last, z_left = window.first, window.last, window.z_left
     x = z_left + (shift - z_left) * (1 - np.linspace(1 / SCAN_COLUMNS, 1, SCAN_COLUMNS) ** 2)
     outside = poles[(poles.real < z_left) & (poles.real > SCAN_COLUMNS * z_left)]  # a cluster may reach in
-    top = max(-SCAN_HEIGHT * z_left, 2 * np.abs(poles[poles.real > SCAN_COLUMNS * z_left].imag).max(initial=0))
+    top = max(
+        -SCAN_HEIGHT * z_left, 2 * np.abs(poles[poles.real > SCAN_COLUMNS * z_left].imag).max(initial=0)
+    )
     ratio = (top * last) ** (1 / SCAN_ROWS)
-    y = np.r_[ratio ** np.arange(1, SCAN_ROWS + 1) / last, np.abs(outside.imag[outside.imag != 0])[:SCAN_COLUMNS]]
+    y = np.r_[
+        ratio ** np.arange(1, SCAN_ROWS + 1) / last, np.abs(outside.imag[outside.imag != 0])[:SCAN_COLUMNS]
+    ]
     grid = x[:, None] + 1j * y
     sizes = max_norm(transform(grid.ravel())).reshape(grid.shape)
     if not window.real:

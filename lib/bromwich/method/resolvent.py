@@ -35,8 +35,7 @@ class DirectResolvent:
         forcing = system.forcing
         if forcing.tables or any(part.start for part in forcing.terms + forcing.images):
             raise InputError(
-                "source is Delayed or Sampled, and its transform grows along the contour. "
-                "Use bromwich.solve."
+                "source is Delayed or Sampled, and its transform grows along the contour. Use bromwich.solve."
             )
         if isinstance(system.A, LinearOperator):
             raise InputError("A is a LinearOperator, which cannot be factorised. Give a sparse matrix.")

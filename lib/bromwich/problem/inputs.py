@@ -52,7 +52,9 @@ def as_output(value: Any, n: int) -> Matrix:
     """The matrix C of the outputs C u, which stays sparse if it is."""
     shape = shape_of(value, "output")
     if len(shape) > 2 or shape[-1:] != (n,) or not shape[0]:
-        raise InputError(f"output has shape {shape}. Give a matrix with {n} columns, one row for each output.")
+        raise InputError(
+            f"output has shape {shape}. Give a matrix with {n} columns, one row for each output."
+        )
     if sp.issparse(value) and len(shape) == 2:
         return _as_csr(value, "output")
     return as_array(value, "output").reshape(-1, n)

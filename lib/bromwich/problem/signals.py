@@ -118,7 +118,9 @@ def _over_one_step(wave: Wave, points: Array, starts: Array, lengths: Array) -> 
     exponents, rows = np.multiply.outer(distinct, points), wave.at(starts)
     if wave.impulsive:
         return rows[:, 0, :, None] * np.exp(exponents)[which, None]
-    rows = rows * (lengths[:, None] * (lengths[:, None] / wave.unit) ** np.arange(wave.degree + 1))[:, :, None]
+    rows = (
+        rows * (lengths[:, None] * (lengths[:, None] / wave.unit) ** np.arange(wave.degree + 1))[:, :, None]
+    )
     moments = _moments(exponents, wave.rate * distinct[:, None] + 0 * points, wave.degree)
     return sum(rows[:, j, :, None] * moment[which, None] for j, moment in enumerate(moments))
 
@@ -164,8 +166,12 @@ def _fewer(rows: Array) -> tuple[Array, Array]:
 
 
 def _from_table(table: Table, unit: float) -> Drive:
-    values, vectors = (table.values, table.directions) if table.directions is not None else _fewer(table.values)
-    slopes = np.diff(values, axis=0, append=values[-1:]) * (unit / np.diff(table.times, append=np.inf))[:, None]
+    values, vectors = (
+        (table.values, table.directions) if table.directions is not None else _fewer(table.values)
+    )
+    slopes = (
+        np.diff(values, axis=0, append=values[-1:]) * (unit / np.diff(table.times, append=np.inf))[:, None]
+    )
     rows = values[:, None] if table.hold else np.stack([values, slopes], axis=1)
     return Drive(vectors, (Wave(0.0, table.times, rows, unit),))
 
@@ -187,7 +193,9 @@ def _from_terms(terms: Sequence[Term], unit: float, real: bool) -> Drive:
     for (impulsive, *_), group in groupby(zip(terms, coordinates, strict=True), lambda pair: kind(pair[0])):
         own, weights = zip(*group, strict=True)
         knots, powers = np.unique([term.start for term in own]), [max(term.power, 0) for term in own]
-        table = np.zeros((len(knots), max(powers) + 1, len(vectors)), np.result_type(coordinates, own[0].rate))
+        table = np.zeros(
+            (len(knots), max(powers) + 1, len(vectors)), np.result_type(coordinates, own[0].rate)
+        )
         for term, power, weight in zip(own, powers, weights, strict=True):
             table[np.searchsorted(knots, term.start), power] += weight * np.float64(unit) ** power
         waves.append(Wave(own[0].rate, knots, table, unit, impulsive))

@@ -88,7 +88,9 @@ def _table(source: Sampled, n: int, start: float, limits: Limits) -> Table:
     if source.through is not None:
         size = shape_of(source.through, "source: through")
         if not is_vector(size, n) and (len(size) != 2 or size[0] != n or not size[1]):
-            raise InputError(f"source: through has shape {size}. Give it {n} rows, and a column for each signal.")
+            raise InputError(
+                f"source: through has shape {size}. Give it {n} rows, and a column for each signal."
+            )
         limits.check_memory(TABLE_BYTES * prod(size), "source: through", "use fewer signals")
         through = as_array(source.through, "source: through").reshape(n, -1).T
         width = len(through)
@@ -99,7 +101,9 @@ def _table(source: Sampled, n: int, start: float, limits: Limits) -> Table:
             f"source: the values of Sampled have shape {shape}, not {(count, width)}. Give one row for each "
             f"time, and {wanted if through is None else 'a column for each column of through'}."
         )
-    limits.check_memory(TABLE_BYTES * count * width, "source: values", "give the signals alone, with through=")
+    limits.check_memory(
+        TABLE_BYTES * count * width, "source: values", "give the signals alone, with through="
+    )
     times = np.atleast_1d(as_array(source.times, "source: times").squeeze())
     if times.ndim != 1 or not count or times.dtype.kind == "c" or (np.diff(start + times) <= 0).any():
         raise InputError(

@@ -75,7 +75,9 @@ class Dense:
             sizes, balanced, done = [], [max_norm(leg.states)[None]], 0
             for states in self._run(flow, leg):
                 first, last = np.searchsorted(wanted, [done, done + len(states)])
-                passage.put(states if last - first == len(states) else states[wanted[first:last] - done], first)
+                passage.put(
+                    states if last - first == len(states) else states[wanted[first:last] - done], first
+                )
                 balanced.append(max_norm(states))
                 sizes.append(balanced[-1] if self.pencil.units is None else self.pencil.sizes(states))
                 done += len(states)
@@ -88,8 +90,13 @@ class Dense:
         return passage
 
     def _measure(self, flow: _Flow, leg: Leg, tally: Tally) -> Array:
-        runs = [self._run(flow, leg), *(self._run(self._flow(leg, j + 1, tally), leg) for j in range(REPEATS))]
-        gaps = [self.pencil.sizes(np.array(others) - own).max(axis=0) for own, *others in zip(*runs, strict=True)]
+        runs = [
+            self._run(flow, leg),
+            *(self._run(self._flow(leg, j + 1, tally), leg) for j in range(REPEATS)),
+        ]
+        gaps = [
+            self.pencil.sizes(np.array(others) - own).max(axis=0) for own, *others in zip(*runs, strict=True)
+        ]
         return MARGIN * np.maximum.accumulate(np.concatenate(gaps))
 
     def _run(self, flow: _Flow, leg: Leg) -> Iterator[Array]:

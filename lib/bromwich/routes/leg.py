@@ -97,7 +97,9 @@ class Passage:
         self.kept, self.outputs = np.arange(count), np.empty(0)
         if leg.output is not None:
             self.kept = np.unique(np.rint(np.geomspace(1, count, WITNESSES)).astype(int) - 1)
-            self.outputs = np.zeros((count, k, leg.output.shape[0]), np.result_type(leg.states, leg.output.dtype))
+            self.outputs = np.zeros(
+                (count, k, leg.output.shape[0]), np.result_type(leg.states, leg.output.dtype)
+            )
         self.states = np.zeros((len(self.kept), k, n), leg.states.dtype)
         self.approximation, self.rounding, self.measured = np.zeros((3, count, k))
         self.reached: Array | float = 0.0
@@ -122,7 +124,9 @@ class Passage:
 
     def _read(self, vectors: Array) -> Array:
         assert self.output is not None
-        return (self.output @ vectors.reshape(-1, vectors.shape[-1]).T).T.reshape(*vectors.shape[:-1], len(self.outputs.T))
+        return (self.output @ vectors.reshape(-1, vectors.shape[-1]).T).T.reshape(
+            *vectors.shape[:-1], len(self.outputs.T)
+        )
 
     def _sum(self, weights: Array, vectors: Array) -> Array:
         """The imaginary parts of a real problem cancel between its terms."""

@@ -56,7 +56,9 @@ def by_nodes(pencil: Pencil, leg: Leg, level: int, refine: bool, tally: Tally) -
         if not scale / 2 <= h <= scale:
             scale, factors = 2.0 ** ceil(log2(h)), []
             size = 2 * (2 * leg.states.itemsize) * pencil.fill().entries
-            pencil.limits.check_memory(len(rule.nodes) * size, "An LU for each node", "use another relative_to")
+            pencil.limits.check_memory(
+                len(rule.nodes) * size, "An LU for each node", "use another relative_to"
+            )
             factors = [pencil.factor(complex(z / scale), tally, keep=False) for z in rule.nodes]
         nodes, weights = rule.nodes / scale, rule.kernel(h / scale) / scale
         for now in start + h * np.arange(count):

@@ -35,6 +35,7 @@ class Inversion:
         first: float,
         last: float,
         *,
+        precision: float,
         real: bool,
         max_nodes: int,
         name: str,
@@ -42,7 +43,7 @@ class Inversion:
     ) -> None:
         self.shift = float(singularities.real.max()) if len(singularities) else 0.0
         self.transform, self.poles = lambda z: transform(z + self.shift), singularities - self.shift
-        self.real, self.max_nodes, self.times = real, max_nodes, times
+        self.precision, self.real, self.max_nodes, self.times = max(precision, FINEST), real, max_nodes, times
         count = max(int(np.ceil(np.log(last / first) / np.log(RATIO))), 1)
         self.edges = last / RATIO ** np.arange(count, -1, -1)
         self.sums = [self._window(a, b) for a, b in pairwise(self.edges)]
@@ -56,7 +57,7 @@ class Inversion:
                 )
 
     def _window(self, first: float, last: float) -> Callable[[Array], tuple[Array, Array]]:
-        window = Window(first, last, FINEST, self.real)
+        window = Window(first, last, self.precision, self.real)
         with suppress(TooLong, InputError):  # func may overflow on the left
             return invert(self.transform, self.poles, window, self.max_nodes, scan=False)
         times = np.linspace(first, last, SAMPLES)
@@ -68,7 +69,11 @@ class Inversion:
     def __call__(self, times: Array) -> tuple[Array, Array]:
         """The values at sorted times, with a row for each, and their errors in the max norm."""
         groups = np.split(times, np.searchsorted(times, self.edges[1:-1], side="right"))
-        values, errors = zip(*(one(t) for one, t in zip(self.sums, groups, strict=True) if len(t)), strict=True)
+        values, errors = zip(
+            *(one(t) for one, t in zip(self.sums, groups, strict=True) if len(t)), strict=True
+        )
         growth = np.exp(self.shift * times)
         phases = FINEST * times * (abs(self.shift) + np.abs(self.poles.imag).max(initial=0))
-        return (total := np.vstack(values) * growth[:, None]), np.concatenate(errors) * growth + phases * max_norm(total)
+        return (total := np.vstack(values) * growth[:, None]), np.concatenate(
+            errors
+        ) * growth + phases * max_norm(total)

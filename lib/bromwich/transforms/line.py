@@ -46,7 +46,9 @@ class LineSum:
         return total, max_norm(change) + 2 * rounding + np.exp(-DAMPING) * self.beyond
 
 
-def sum_along_line(transform: Resolvent, poles: Array, window: Window, times: Array, max_nodes: int) -> LineSum:
+def sum_along_line(
+    transform: Resolvent, poles: Array, window: Window, times: Array, max_nodes: int
+) -> LineSum:
     """Double the nodes until the sum settles at `times`, or `max_nodes` is reached. No pole is right of zero."""
     period = PERIOD * window.last
     beyond = HEADROOM * float(max_norm(transform(np.array([(np.pi + 1j) / period])))[0]) / period
@@ -57,7 +59,10 @@ def sum_along_line(transform: Resolvent, poles: Array, window: Window, times: Ar
         new = (DAMPING + 2j * np.pi * (k if window.real else np.r_[k, -k[k > 0]])) / period
         nodes, values = np.r_[nodes, new], [*values, transform(new)]
         line = LineSum(nodes, np.vstack(values), period, window.real, beyond)
-        least = EPS * np.exp(DAMPING * times / period) * max_norm(line.values).sum() / period + np.exp(-DAMPING) * beyond
+        least = (
+            EPS * np.exp(DAMPING * times / period) * max_norm(line.values).sum() / period
+            + np.exp(-DAMPING) * beyond
+        )
         if count >= max_nodes or (line(times)[1] <= HEADROOM * least).all():
             return line
         count *= 2

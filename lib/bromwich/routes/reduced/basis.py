@@ -70,7 +70,9 @@ class Basis:
         """By how much S V y differs from V H y, relative to V y / g. S is the exact (g M - A)^-1 M."""
         m, factor = len(y), self.factors[self.arnoldi.poles[-1]]
         x, image = y @ self.arnoldi.vectors[:m], (hessenberg @ y) @ self.arnoldi.vectors[: m + 1]
-        error = factor.correction(self._load(x, image[self.n :], exactly=True), image[: self.n], self.pencil.accurate())
+        error = factor.correction(
+            self._load(x, image[self.n :], exactly=True), image[: self.n], self.pencil.accurate()
+        )
         self.tally.count(solves=1)
         size = max(self.pencil.sizes(x[: self.n]), max_norm(x[self.n :]) / np.sqrt(self.n))
         return float(factor.z.real * self.pencil.sizes(error) / (size + TINY))

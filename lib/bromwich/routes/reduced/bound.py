@@ -34,7 +34,9 @@ def test_points(pencil: Pencil, task: Task) -> Array:
     points = np.r_[task.survey.points, 1j / task.last - distances * (1 - 1j * OPENING)]
     if not task.smooth:  # a resonance must not fall between two suspects
         heights = np.arange(-RESOLVED, RESOLVED, 2)[int(RESOLVED / 2) * task.real :] / task.last
-        near = points[(np.abs(points) * task.last < RESOLVED) & (points.real * task.last > -RESOLVED * OPENING)]
+        near = points[
+            (np.abs(points) * task.last < RESOLVED) & (points.real * task.last > -RESOLVED * OPENING)
+        ]
         gap = np.abs(np.abs(heights)[:, None] - np.abs(near.imag)).min(axis=1, initial=np.inf)
         points = np.r_[points, 1j * heights[gap < 2 * OPENING * np.abs(heights)]]
     return points if task.real else np.unique(np.r_[points, points.conj()])
@@ -45,7 +47,9 @@ class Bound:
 
     def __init__(self, pencil: Pencil, task: Task, pole: float) -> None:
         self.task, self.pole, self.points = task, pole, test_points(pencil, task)
-        pencil.limits.check_memory(64 * len(task.times) * len(self.points), "The error bound", "ask for fewer times at once")
+        pencil.limits.check_memory(
+            64 * len(task.times) * len(self.points), "The error bound", "ask for fewer times at once"
+        )
         self.factor = CROUZEIX * task.enclosure.spread if task.survey is None else 1.0
         self.exact, self.exact_noise = self._exact(self.points)
 
@@ -55,7 +59,9 @@ class Bound:
         if not isinstance(task.signal, Drive):
             modes = Triangular(np.diag(1 / gains), np.eye(len(points)), self.pole, np.ones(len(points)))
             window = Window(task.times[0], task.times[-1], FINEST, False)
-            values = by_contour(modes, np.ones(len(points), bool), task.signal, task.times, task.order, window)
+            values = by_contour(
+                modes, np.ones(len(points), bool), task.signal, task.times, task.order, window
+            )
             return values.y, values.noise
         if task.smooth:
             return gains * np.exp(np.multiply.outer(task.times, points)), np.zeros(len(task.times))
@@ -78,20 +84,33 @@ class Bound:
             bounds, where = bounds + ringing, np.where(ringing > bounds, worst, where)
         return self.factor * bounds, where
 
-    def _errors(self, basis: Basis, profile: Array, points: Array, exact: Array, y: Array, noise: Array, rows: slice) -> Array:
+    def _errors(
+        self, basis: Basis, profile: Array, points: Array, exact: Array, y: Array, noise: Array, rows: slice
+    ) -> Array:
         task, arnoldi, times = self.task, basis.arnoldi, self.task.times[rows, None]
         shares = arnoldi.norm * profile[0]
         f = np.where(shares == 0, 0, shares * exact)
         F = f - (y @ profile if np.iscomplexobj(y) else (y @ profile.view(float)).view(complex))
         slack = noise[:, None] * np.abs(profile).sum(axis=0) + self.exact_noise[rows, None] * np.abs(shares)
-        slack += FEW * EPS * (1 + times**task.order * np.hypot(points.imag, np.maximum(points.real, 0))) * np.abs(f)
+        slack += (
+            FEW
+            * EPS
+            * (1 + times**task.order * np.hypot(points.imag, np.maximum(points.real, 0)))
+            * np.abs(f)
+        )
         errors = np.maximum(np.abs(F) - slack, 0)
         # An exponential of the source adds F's divided difference between z and its rate.
         w = arnoldi.vectors[: y.shape[1] + 1, basis.n :]
         missed = basis.scales * np.exp(times * task.rates) - y @ w[:-1]
         for k, rate in enumerate(task.rates):
-            difference = np.abs(F * w[-1, k] - missed[:, k, None]) - slack * abs(w[-1, k]) - FEW * noise[:, None]
-            errors += np.maximum(difference, 0) * np.abs(self.pole - points) / np.maximum(np.abs(points - rate), OPENING / task.last)
+            difference = (
+                np.abs(F * w[-1, k] - missed[:, k, None]) - slack * abs(w[-1, k]) - FEW * noise[:, None]
+            )
+            errors += (
+                np.maximum(difference, 0)
+                * np.abs(self.pole - points)
+                / np.maximum(np.abs(points - rate), OPENING / task.last)
+            )
         return np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
 
     def _unresolved(self, ritz: Array) -> Array:
@@ -114,11 +133,23 @@ class Bound:
             if wave.impulsive:
                 kicks += np.abs(after[:, 0])
                 continue
-            changes = np.abs(after[:, 1:]) * (np.diff(grid)[:, None] / wave.unit) ** np.arange(1, wave.degree + 1)
-            area = (np.abs(after[:, 0]) + changes.sum(axis=1)) * np.maximum(np.exp(wave.rate.real * np.diff(grid)), 1)
-            jumps += np.abs(after[:, 0] - np.r_[0, before[:-1, 0]]) + changes.sum(axis=1) + area * abs(wave.rate) * np.diff(grid)
+            changes = np.abs(after[:, 1:]) * (np.diff(grid)[:, None] / wave.unit) ** np.arange(
+                1, wave.degree + 1
+            )
+            area = (np.abs(after[:, 0]) + changes.sum(axis=1)) * np.maximum(
+                np.exp(wave.rate.real * np.diff(grid)), 1
+            )
+            jumps += (
+                np.abs(after[:, 0] - np.r_[0, before[:-1, 0]])
+                + changes.sum(axis=1)
+                + area * abs(wave.rate) * np.diff(grid)
+            )
         # Integration by parts: the jumps and the variation of the signal enter with 1 / |z|.
         wanted = np.searchsorted(grid, task.times) - 1
-        gains = gains * np.exp(np.minimum(points.real * task.ages.min(), 0) + np.maximum(points.real * task.last, 0))
-        ringing = np.cumsum(kicks)[wanted] * gains.max() + np.cumsum(jumps)[wanted] * (gains / np.abs(points)).max()
+        gains = gains * np.exp(
+            np.minimum(points.real * task.ages.min(), 0) + np.maximum(points.real * task.last, 0)
+        )
+        ringing = (
+            np.cumsum(kicks)[wanted] * gains.max() + np.cumsum(jumps)[wanted] * (gains / np.abs(points)).max()
+        )
         return np.nan_to_num(ringing, nan=np.inf, posinf=np.inf), points[np.argmax(gains / np.abs(points))]

@@ -34,7 +34,9 @@ def by_contour(
     model: Triangular, genuine: Array, signal: Transformed | None, times: Array, order: float, window: Window
 ) -> Values:
     """Eigenvalues that are not `genuine` stay outside, which drops them. No `signal` means an impulse."""
-    values = Values(np.empty((len(times), len(model.lift)), float if window.real else complex), *np.empty((2, len(times))))
+    values = Values(
+        np.empty((len(times), len(model.lift)), float if window.real else complex), *np.empty((2, len(times)))
+    )
     values.modes = model.eigenvalues[genuine]
     # The poles in z: for a fractional order, only an eigenvalue with |arg| < order pi has one.
     poles = model.eigenvalues ** (1 / order)
@@ -42,7 +44,10 @@ def by_contour(
     for rows in windows(times):
         own = Window(times[rows][0], times[rows][-1], window.precision, window.real)
         _one_window(model, poles, genuine, signal, order, own, times[rows], values, rows)
-    values.reached = np.maximum.accumulate(np.linalg.norm(values.y / (scale := max_norm(values.y).max() or 1), axis=1)) * scale
+    values.reached = (
+        np.maximum.accumulate(np.linalg.norm(values.y / (scale := max_norm(values.y).max() or 1), axis=1))
+        * scale
+    )
     return values
 
 
@@ -84,7 +89,9 @@ def _one_window(
 
     max_nodes = int(np.clip(NODE_WORK / model.triangle.size, LEAST_NODES, MOST_NODES))
     floor = float(np.abs(residues).sum(axis=0).max())
-    inverse = invert(remainder, np.r_[poles[enclosed], singularities], window, max_nodes, scan=True, floor=floor)
+    inverse = invert(
+        remainder, np.r_[poles[enclosed], singularities], window, max_nodes, scan=True, floor=floor
+    )
     y, noise = inverse(times)
     waves = np.nan_to_num(np.exp(np.multiply.outer(times, rates)))
     values.y[rows] = y + ((waves @ residues).real if window.real else waves @ residues)

@@ -44,7 +44,9 @@ class Model:
             signal = None if isinstance(task.signal, Drive) else task.signal
             try:
                 window = Window(task.times[0], task.times[-1], precision, task.real)
-                return by_contour(model, self.is_genuine(triangle.diagonal()), signal, task.times, task.order, window)
+                return by_contour(
+                    model, self.is_genuine(triangle.diagonal()), signal, task.times, task.order, window
+                )
             except TooLong:  # far modes that are too ill-conditioned to be residues
                 if signal is not None:
                     raise
@@ -54,11 +56,16 @@ class Model:
     def _by_steps(self, drive: Drive, task: Task) -> Values:
         """Split H into a part with rates, y' = (g - 1 / T) y + load s / T, and one that follows s at once."""
         try:
-            T, Q, k = la.schur(self.matrix, sort=lambda x, y=0: bool(self.is_genuine(np.complex128(x + 1j * y))))
+            T, Q, k = la.schur(
+                self.matrix, sort=lambda x, y=0: bool(self.is_genuine(np.complex128(x + 1j * y)))
+            )
         except la.LinAlgError:
             raise TooLong("The reduced model's modes cannot be told apart.") from None
         load, lift, grid = Q.conj().T @ self.load, Q[:, :k].T, drive.grid(task.times)
-        y, sizes = np.zeros((len(task.times), len(T)), float if task.real else complex), np.zeros(len(task.times))
+        y, sizes = (
+            np.zeros((len(task.times), len(T)), float if task.real else complex),
+            np.zeros(len(task.times)),
+        )
         coupling = la.solve_sylvester(T[:k, :k], -T[k:, k:], -T[:k, k:]) if 0 < k < len(T) else T[:k, k:]
         if k:
             inverse, wanted = np.linalg.inv(T[:k, :k]), np.searchsorted(grid, task.times) - 1
@@ -69,7 +76,9 @@ class Model:
             y += (states[wanted] @ lift).real if task.real else states[wanted] @ lift
             sizes = np.maximum.accumulate(_norms(states))[wanted]
         if k < len(T):
-            instant = _following(T[k:, k:], load[k:], self.pole, drive, task.times) @ (coupling.T @ lift + Q[:, k:].T)
+            instant = _following(T[k:, k:], load[k:], self.pole, drive, task.times) @ (
+                coupling.T @ lift + Q[:, k:].T
+            )
             y += instant.real if task.real else instant
         sizes = np.maximum(sizes, np.maximum.accumulate(_norms(y)))
         return Values(y, FEW * EPS * sizes, sizes, self.pole - 1 / np.linalg.eigvals(T[:k, :k]))

@@ -33,7 +33,7 @@ INSTANT = 1e5  # a Ritz value this far beyond the main pole cannot be told from 
 PRECISION = 1e-3  # of the small problem, relative to the tolerance
 COARSEST = 1e-7
 MARGIN = 4.0  # one random disturbance of the small problem may by chance do little
-RADIANS = 300.0  # in a leg of more, the main pole is so far from a fast mode that rounding shifts its frequency
+RADIANS = 100.0  # that one basis can follow in a continuum of modes
 MODEL_WORK = 2e6  # operations for one solution of a small problem, besides 30 size^3
 
 
@@ -41,7 +41,7 @@ MODEL_WORK = 2e6  # operations for one solution of a small problem, besides 30 s
 class Piece:
     """u = values.y @ vectors, with its errors at each time as in `Passage`.
 
-    `shortfall` is rounding over what is allowed, and `radians` the turn of the fastest lasting mode.
+    `shortfall` is rounding over what is allowed, and `pole` one at which it would round less.
     """
 
     vectors: Array
@@ -50,21 +50,22 @@ class Piece:
     rounding: Array
     measured: Array
     shortfall: float = 0.0
-    radians: float = 0.0
+    pole: float = 0.0
 
 
 def solve_task(pencil: Pencil, task: Task) -> tuple[Piece | TooLong, Tally]:
     """A failure is returned, so that its work is still counted.
 
     Rounding shifts an eigenvalue z by about eps |g - z|^2 / g, where g is the model's pole. So a low pole
-    keeps slow modes exact, but a fast oscillation may need a second try with a pole of its own size.
+    keeps slow modes exact, but a fast oscillation may need a second try with a pole of its own size. So does
+    a pole within the pseudospectra, where H is large.
     """
     tally = Tally()
     try:
         piece = _best(pencil, task, task.poles[0], tally)
-        if piece.shortfall > 1 and piece.radians > RADIANS:
+        if piece.shortfall > 1 and piece.pole > POLE_RANGE / 2 * task.poles[0]:
             with suppress(TooLong):
-                other = _best(pencil, task, rounded(piece.radians / task.last / 2), tally)
+                other = _best(pencil, task, rounded(piece.pole), tally)
                 piece = min(piece, other, key=lambda piece: piece.shortfall)
     except TooLong as error:
         return error.with_traceback(None), tally
@@ -72,7 +73,10 @@ def solve_task(pencil: Pencil, task: Task) -> tuple[Piece | TooLong, Tally]:
 
 
 def _best(pencil: Pencil, task: Task, pole: float, tally: Tally) -> Piece:
-    piece = _Growth(pencil, task, pole, tally, refine=False).run() or _Growth(pencil, task, pole, tally, refine=True).run()
+    piece = (
+        _Growth(pencil, task, pole, tally, refine=False).run()
+        or _Growth(pencil, task, pole, tally, refine=True).run()
+    )
     assert piece is not None
     return piece
 
@@ -116,7 +120,9 @@ class _Growth:
             excesses.append(log(min(errors[worst] / allowed[worst], 1 / TINY) + TINY))
             # An error near rounding that more vectors do not lower is the small problem's own. It is reported.
             stalled = len(excesses) > STALL and excesses[-1] > excesses[-1 - STALL] - 1
-            if excesses[-1] <= 0 or (stalled and (errors <= np.sqrt(EPS) * bound.factor * values.reached).all()):
+            if excesses[-1] <= 0 or (
+                stalled and (errors <= np.sqrt(EPS) * bound.factor * values.reached).all()
+            ):
                 return self._finish(model, hessenberg, values, bounds, change, sizes)
             fall = (excesses[0] - excesses[-1]) / max(m - sizes_tried[0], 1)
             hopeless = m >= PATIENCE and task.smooth and not excesses[-1] < 2 * fall * (self.capacity - m)
@@ -135,7 +141,9 @@ class _Growth:
         return Model(hessenberg[:m], pole, load, reach, right), hessenberg
 
     def _solve(self, model: Model) -> Values:
-        self.tally.count(work=MODEL_WORK + 30 * len(model.load) ** 3 + len(self.task.times) * model.matrix.size)
+        self.tally.count(
+            work=MODEL_WORK + 30 * len(model.load) ** 3 + len(self.task.times) * model.matrix.size
+        )
         with self.tally.timing("contour" if self.task.smooth else "steps"):
             return model.solve(self.task, self.precision)
 
@@ -168,30 +176,57 @@ class _Growth:
         matrix = model.matrix + scale * noise(model.matrix.size).reshape(model.matrix.shape)
         return self._solve(replace(model, matrix=matrix)).y - values.y
 
-    def _finish(self, model: Model, hessenberg: Array, values: Values, errors: Array, change: Array, sizes: Array) -> Piece | None:
+    def _finish(
+        self, model: Model, hessenberg: Array, values: Values, errors: Array, change: Array, sizes: Array
+    ) -> Piece | None:
         """A defect d in S acts as the source g^2 d. It is measured early, late and where u is largest."""
         task, basis, y = self.task, self.basis, values.y
         with self.tally.timing("rounding"):
             rows = np.unique([len(y) - 1, max_norm(y).argmax()])
-            samples = [model.load, *(y[row] for row in rows if max_norm(y[row]) > np.sqrt(EPS) * values.reached[row])]
+            samples = [
+                model.load,
+                *(y[row] for row in rows if max_norm(y[row]) > np.sqrt(EPS) * values.reached[row]),
+            ]
             defect = max(basis.defect(hessenberg, x / max_norm(x)) for x in samples) + basis.start_error
         if task.smooth and isinstance(task.signal, Drive):  # the start itself is rounded, however u decays
             sizes = np.maximum(sizes, model.pole * self._lift(model.load[None]))
-        secular, allowed = defect * (1 + model.pole * task.times**task.order) * sizes, task.allowed(sizes)
+        modes = values.modes[values.modes.real * task.ages.min() > ALIVE]
+        times, pole = task.times[:, None] ** task.order, model.pole
+        drifts = modes.imag**2 / pole * np.minimum(times, 1 / np.maximum(-modes.real, TINY))
+        secular = (
+            defect * (1 + pole * times[:, 0]) + max(defect, EPS) * drifts.max(axis=1, initial=0)
+        ) * sizes
+        allowed = task.allowed(sizes)
         if not basis.refine and (secular > allowed).any() and defect > MARGIN**2 * EPS:
             return None
-        twin = np.maximum.accumulate(self._largest(self._twin(model, values, EPS + defect / np.sqrt(basis.n))))
+        twin = np.maximum.accumulate(
+            self._largest(self._twin(model, values, EPS + defect / np.sqrt(basis.n)))
+        )
         measured = MARGIN * twin + self._largest(np.ones((1, y.shape[1]))) * values.noise
-        measured, modes = np.nan_to_num(measured, nan=np.inf), values.modes
-        radians = float(np.abs(modes.imag[modes.real * task.ages.min() > ALIVE]).max(initial=0)) * task.last
-        shortfall, vectors = float(((secular + measured) / allowed).max()), self.arnoldi.vectors[: y.shape[1], : basis.n]
-        return Piece(vectors, values, errors, secular, measured + change, shortfall, radians)
+        measured, vectors = np.nan_to_num(measured, nan=np.inf), self.arnoldi.vectors[: y.shape[1], : basis.n]
+        better = max(
+            np.abs(modes.imag).max(initial=0) / 2,
+            pole * min(np.sqrt(pole * np.abs(model.matrix).max()), POLE_RANGE),
+        )
+        return Piece(
+            vectors,
+            values,
+            errors,
+            secular,
+            measured + change,
+            float(((secular + measured) / allowed).max()),
+            better,
+        )
 
     def _pole_for(self, point: complex, age: float) -> float:
         """A pole beside the point. For a mode that has decayed, one for the time that it has had."""
         task, wanted = self.task, abs(point)
         if point.real * age < ALIVE or (task.order < 1 and point.real < 0):
-            rates = [abs(wave.rate) for wave in task.signal.waves] if isinstance(task.signal, Drive) else np.abs(task.signal.singularities) ** task.order
+            rates = (
+                [abs(wave.rate) for wave in task.signal.waves]
+                if isinstance(task.signal, Drive)
+                else np.abs(task.signal.singularities) ** task.order
+            )
             wanted = min(wanted, max([POLE_TIME / age, *rates]))
         wanted = max(wanted, task.poles[0])
         nearest = min({*task.poles, *self.basis.factors}, key=lambda pole: (abs(log(pole / wanted)), pole))

@@ -55,17 +55,31 @@ class Reduced:
         self.horizon = whole.end**whole.order * OWN_GROWTH ** (1 - whole.order)
         self.enclosure: Enclosure | None = known.enclosure(self.horizon, tally)
         self.survey: Survey | None = None
-        self.proved, self.whole, region, fill = self.enclosure.proved, whole, self.enclosure.region, self.pencil.fill()
+        self.proved, self.whole, region, fill = (
+            self.enclosure.proved,
+            whole,
+            self.enclosure.region,
+            self.pencil.fill(),
+        )
         height = self.pencil.radius if region is None else region.height
         poles = 1 + max(log(height * self.horizon / OWN_REACH + TINY) / log(RUNG), 0)
         self.benign = height < max(OWN_REACH / self.horizon, self.pencil.radius / RUNG)
         tasks = len(windows(whole.times, BASIS_RATIO)) * (len(whole.states) + len(whole.drive.vectors))
-        steps = poles * log(self.pencil.n / max(whole.rtol, np.sqrt(EPS) if whole.floors.any() else EPS)) / GAIN
+        steps = (
+            poles * log(self.pencil.n / max(whole.rtol, np.sqrt(EPS) if whole.floors.any() else EPS)) / GAIN
+        )
         step = (SOLVE_WORK * fill.entries + self.pencil.n * steps / 2) * (1 if whole.real else 2) + STEP_WORK
-        self.work = (0 if self.pencil.kept("factor") else poles * fill.work * (1 if self.pencil.real else 2))
+        self.work = 0 if self.pencil.kept("factor") else poles * fill.work * (1 if self.pencil.real else 2)
         self.work += (tasks + 2 * (not self.proved)) * (steps * step + CHECKS * MODEL_WORK)
         reads = self.pencil.n if whole.output is None else whole.output.shape[0]
-        self.work += len(whole.times) * (len(whole.states) + len(whole.drive.vectors)) * steps * 2 * reads / DENSE_SPEED
+        self.work += (
+            len(whole.times)
+            * (len(whole.states) + len(whole.drive.vectors))
+            * steps
+            * 2
+            * reads
+            / DENSE_SPEED
+        )
 
     @staticmethod
     def least_work(pencil: Pencil, whole: Leg) -> float:
@@ -77,7 +91,9 @@ class Reduced:
         self.enclosure = self.known.enclosure(self.horizon, tally, factorise=True)
         self.proved = self.enclosure.proved
         if not self.proved:
-            self.survey = self.known.survey(self.enclosure, self._poles(self.whole.times, self.whole.order)[0], tally)
+            self.survey = self.known.survey(
+                self.enclosure, self._poles(self.whole.times, self.whole.order)[0], tally
+            )
 
     @property
     def rate(self) -> float:
@@ -114,7 +130,10 @@ class Reduced:
                 passage.measured[rows, starts] += piece.measured[:, None]
                 passage.arcs += values.arcs
                 passage.nodes += values.nodes
-                passage.residues, passage.easy = max(passage.residues, values.residues), passage.easy and len(piece.vectors) <= EASY
+                passage.residues, passage.easy = (
+                    max(passage.residues, values.residues),
+                    passage.easy and len(piece.vectors) <= EASY,
+                )
             del results, piece
         return passage
 
@@ -124,7 +143,11 @@ class Reduced:
         typical = np.sqrt(times[-1]) * np.sqrt(max(times[0], times[-1] / BASIS_RATIO))
         rate = max(self.enclosure.rate, 0) if self.proved else self.survey.rate if self.survey else 0
         wanted = rate + (POLE_TIME / typical) ** order
-        kept = sorted(z for z in self.pencil.kept("factor") if isinstance(z, float) and z > rate + (1 / times[-1]) ** order)
+        kept = sorted(
+            z
+            for z in self.pencil.kept("factor")
+            if isinstance(z, float) and z > rate + (1 / times[-1]) ** order
+        )
         near = [z for z in kept if 1 / POLE_RANGE < z / wanted < POLE_RANGE]
         return min(near, key=lambda z: abs(log(z / wanted))) if near else rounded(wanted - rate) + rate, *kept
 
@@ -160,20 +183,30 @@ def _parts(leg: Leg, loads: Array) -> tuple[tuple[Array, Array], list[_Part]]:
         and abs(wave.rate) * leg.end <= SLOW and (not leg.real or all_real(wave.rate))
     ]  # fmt: skip
     couplings = np.array([wave.coefficients[0, 0] @ drive.vectors for wave in slow]).reshape(-1, n)
-    start = Transformed(np.empty(0), _Power(leg.order - 1), np.zeros(1), 0.0, True) if leg.order < 1 else impulse_at_zero()
+    start = (
+        Transformed(np.empty(0), _Power(leg.order - 1), np.zeros(1), 0.0, True)
+        if leg.order < 1
+        else impulse_at_zero()
+    )
     parts = [_Part(load, start, 0.0, slice(j, j + 1)) for j, load in enumerate(loads) if load.any() or slow]
     parts += [_Part(x.vector, x, x.start, slice(None)) for x in leg.transformed]
     rest = [wave for wave in drive.waves if not any(wave is other for other in slow)]
     signals = [drive.keeping(rest, slice(j, j + 1)) for j in range(len(drive.vectors))]
     signals = [signal for signal in signals if signal.waves]
-    sizes = [max_norm(x.vectors[0]) * max(np.abs(w.coefficients[:, 0]).max() for w in x.waves) for x in signals]
+    sizes = [
+        max_norm(x.vectors[0]) * max(np.abs(w.coefficients[:, 0]).max() for w in x.waves) for x in signals
+    ]
     for signal, size in zip(signals, sizes, strict=True):
         begin = min(wave.knots[wave.coefficients.any(axis=(1, 2))][0] for wave in signal.waves)
         vector, signal = signal.vectors[0], replace(signal.between(begin, leg.end), vectors=np.ones((1, 1)))
         if len(signal.waves) == 1 and signal.waves[0].impulsive and len(signal.knots()) == 1:
             vector, signal = vector * signal.waves[0].coefficients.item(), impulse_at_zero()
         share = size / max(sizes) if size and len(rest) == 1 else 1.0
-        parts.append(_Part(vector.real if leg.real else vector, signal, begin, slice(None), max(share, np.sqrt(leg.rtol))))
+        parts.append(
+            _Part(
+                vector.real if leg.real else vector, signal, begin, slice(None), max(share, np.sqrt(leg.rtol))
+            )
+        )
     return (couplings.real if leg.real else couplings, np.array([wave.rate for wave in slow])), parts
 
 

@@ -43,7 +43,9 @@ class Task:
     @cached_property
     def smooth(self) -> bool:
         """Whether the transform is one that a contour can invert."""
-        return isinstance(self.signal, Transformed) or (len(self.knots) == 1 and self.signal.waves[0].impulsive and len(self.signal.waves) == 1)
+        return isinstance(self.signal, Transformed) or (
+            len(self.knots) == 1 and self.signal.waves[0].impulsive and len(self.signal.waves) == 1
+        )
 
     @cached_property
     def ages(self) -> Array:

@@ -39,7 +39,9 @@ class Ellipse:
 
     def terms(self, t: Array | float, tol: Array | float) -> Array:
         """How many the series of exp(z t) needs."""
-        return _terms(self.right * np.asarray(t), self.scale * np.asarray(t), np.asarray(self.q), np.asarray(tol))
+        return _terms(
+            self.right * np.asarray(t), self.scale * np.asarray(t), np.asarray(self.q), np.asarray(tol)
+        )
 
 
 def _terms(right: Array, scale: Array, q: Array, tol: Array) -> Array:
@@ -59,9 +61,13 @@ def fit(points: Array, t: float, tol: float, room: float, overhead: float) -> tu
     beyond = HAIR / t * max(y.max() * t / HAIR, 1) ** np.linspace(0, 1, OVERSHOOTS)
     right, left = x.max() + beyond, x.min() - beyond - LEFT_OVERSHOOTS * width
     wide = (right - left) / 2
-    high = (y / np.sqrt((right[:, None] - x) / wide[..., None] * ((x - left[..., None]) / wide[..., None])))
+    high = y / np.sqrt((right[:, None] - x) / wide[..., None] * ((x - left[..., None]) / wide[..., None]))
     high = np.where(y > 0, high, 0).max(axis=-1)
-    scale, q, legs = (wide + high) / 2, (wide - high) / (wide + high), np.maximum(np.ceil(right * t / room), 1)
+    scale, q, legs = (
+        (wide + high) / 2,
+        (wide - high) / (wide + high),
+        np.maximum(np.ceil(right * t / room), 1),
+    )
     costs = legs * (overhead + _terms(right * t / legs, scale * t / legs, q, tol / legs))
     i, j = np.unravel_index(np.argmin(np.nan_to_num(costs, nan=np.inf)), costs.shape)
     centre = complex(right[j] - wide[i, j], level) if level else float(right[j] - wide[i, j])

@@ -50,7 +50,9 @@ def make_product(pencil: Pencil, ellipse: Ellipse, dtype: np.dtype, count: float
     used = np.bincount(diagonals, minlength=2 * pencil.n).astype(bool)
     used[pencil.n] = True
     if used.sum() * pencil.n > PADDING * (A.nnz + pencil.n):
-        X = sp.csr_array((data, A.indices, A.indptr), A.shape) - centre / ellipse.scale * sp.eye_array(pencil.n)
+        X = sp.csr_array((data, A.indices, A.indptr), A.shape) - centre / ellipse.scale * sp.eye_array(
+            pencil.n
+        )
         return Product(sp.csr_array(X, dtype=dtype).__matmul__, True)
     places, bands = np.cumsum(used) - 1, np.zeros((used.sum(), pencil.n), dtype)
     bands.ravel()[places[diagonals] * pencil.n + A.indices] = data

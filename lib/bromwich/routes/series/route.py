@@ -48,7 +48,9 @@ class Series:
 
     def prepare(self, tally: Tally) -> None:
         if not self.proved:
-            affordable = not self.pencil.operator and self.pencil.fill().work < max(self.work, HEADROOM**2 * LEG_WORK)
+            affordable = not self.pencil.operator and self.pencil.fill().work < max(
+                self.work, HEADROOM**2 * LEG_WORK
+            )
             self.enclosure = self.known.enclosure(self.whole.end, tally, factorise=affordable)
             self.proved = self.enclosure.bounded
             self._plan(tally, estimate=not self.proved)
@@ -62,7 +64,9 @@ class Series:
         pencil, whole, enclosure = self.pencil, self.whole, self.enclosure
         assert enclosure is not None
         size = float(pencil.sizes(whole.states).max())
-        tol = 10.0 ** np.floor(np.log10(np.clip(max(whole.rtol, whole.floors.max() / (size or np.inf)), EPS, 1e-2)))
+        tol = 10.0 ** np.floor(
+            np.log10(np.clip(max(whole.rtol, whole.floors.max() / (size or np.inf)), EPS, 1e-2))
+        )
         self.outline = self.known.keep("ritz", 0, lambda: [ritz_values(pencil, tally)]) if estimate else []
         columns, count = len(whole.states) + len(whole.drive.vectors), len(whole.times)
         samples = count + sum(len(wave.knots) for wave in whole.drive.waves) * len(whole.drive.vectors)
@@ -70,10 +74,14 @@ class Series:
 
         def make() -> tuple[Ellipse, float, float]:
             points = self._points()
-            room = np.clip(log(tol / (HEADROOM * EPS * (FEW + np.abs(points).max() * whole.end))), LEAST_ROOM, MOST_ROOM)
+            room = np.clip(
+                log(tol / (HEADROOM * EPS * (FEW + np.abs(points).max() * whole.end))), LEAST_ROOM, MOST_ROOM
+            )
             tail = tol / np.sqrt(pencil.n)
             ellipse, least = fit(points, whole.end, tail, room, LEG_WORK / product)
-            legs = least * 2.0 ** np.arange(np.log2(samples * MAX_SAMPLES))  # shorter ones serve fewer times each
+            legs = least * 2.0 ** np.arange(
+                np.log2(samples * MAX_SAMPLES)
+            )  # shorter ones serve fewer times each
             terms, share = ellipse.terms(whole.end / legs, tail / legs), np.ceil(samples / legs)
             reads = 2 * columns * (pencil.n if whole.output is None else whole.output.shape[0]) / DENSE_SPEED
             works = legs * (LEG_WORK + terms * (product + 2 * SAMPLE_WORK * share + reads * count / legs))
@@ -82,6 +90,9 @@ class Series:
 
         label = whole.end, tol, columns, count, samples, len(self.outline), enclosure.horizon, self.proved
         self.ellipse, legs, self.work = self.known.keep("plan", label, make)
+        self.imprecise = (
+            EPS * (abs(self.ellipse.centre) + self.ellipse.scale) * whole.end > tol * HEADROOM / FEW
+        )
         self.stride, self.products = whole.end / legs, self.work / product * columns
         if not self.proved:  # growth must be measured, by another run
             self.work += self.work / columns + RITZ_STEPS * product
@@ -94,7 +105,9 @@ class Series:
         points = np.r_[points, points.conj()] if self.pencil.real else points
         right, level = max(points.real.max(), 0), (points.imag.min() + points.imag.max()) / 2
         anchor = complex(right, level)
-        return np.r_[anchor + (points - anchor) * (1 + INFLATION * widening), anchor + (widening - 2) / self.whole.end]
+        return np.r_[
+            anchor + (points - anchor) * (1 + INFLATION * widening), anchor + (widening - 2) / self.whole.end
+        ]
 
     def advance(self, leg: Leg, tally: Tally) -> Passage:
         while True:
@@ -113,11 +126,16 @@ class Series:
         pencil, ellipse, passage = self.pencil, self.ellipse, Passage(leg)
         self.product = pencil.cached(
             ("product", (ellipse, leg.real)),
-            lambda: make_product(pencil, ellipse, leg.states.dtype, self.products + self.known.spent / pencil.product_work),
+            lambda: make_product(
+                pencil, ellipse, leg.states.dtype, self.products + self.known.spent / pencil.product_work
+            ),
             lambda _: 2 * leg.states.itemsize * pencil.product_work,
         )
         points = ellipse.points(next_fast_len(2 * int(ellipse.terms(leg.end, EPS))))
-        radians, parts = (abs(ellipse.centre) + 2 * ellipse.scale) * leg.times[:, None], 1 + len(leg.drive.vectors)
+        radians, parts = (
+            (abs(ellipse.centre) + 2 * ellipse.scale) * leg.times[:, None],
+            1 + len(leg.drive.vectors),
+        )
         sizes = pencil.sizes(leg.states)
         if sizes.any():
             free = np.exp(np.multiply.outer(leg.times, points))
@@ -127,21 +145,31 @@ class Series:
             for j, vector in enumerate(leg.drive.vectors / pencil.weights):
                 least = np.abs(forced[:, j]).min(axis=1, keepdims=True) * pencil.sizes(vector)
                 allowed = leg.allowed(least).min(axis=1, keepdims=True) / parts
-                self._sum(forced[:, j], vector[None].astype(leg.states.dtype), allowed, radians, passage, tally)
+                self._sum(
+                    forced[:, j], vector[None].astype(leg.states.dtype), allowed, radians, passage, tally
+                )
         # Rounding in X is a change in A of relative size eps, which acts on u for the whole time.
         reached = np.maximum(np.maximum.accumulate(max_norm(passage.states)), max_norm(leg.states))
         reached = reached[np.searchsorted(passage.kept, np.arange(len(leg.times)), side="right") - 1]
-        passage.rounding += EPS * radians * np.maximum(reached, np.exp(ellipse.right * leg.times[:, None]) * max_norm(leg.states))
+        passage.rounding += (
+            EPS
+            * radians
+            * np.maximum(reached, np.exp(ellipse.right * leg.times[:, None]) * max_norm(leg.states))
+        )
         return passage
 
-    def _sum(self, f: Array, rows: Array, allowed: Array, radians: Array, passage: Passage, tally: Tally) -> None:
+    def _sum(
+        self, f: Array, rows: Array, allowed: Array, radians: Array, passage: Passage, tally: Tally
+    ) -> None:
         """Add f(A, t) applied to each of the `rows`. f is given along the ellipse, with a row for each time."""
         assert self.enclosure is not None
         weights = fft(f, norm="forward")[:, : f.shape[1] // 2]
         weights = weights.real if rows.dtype.kind != "c" else weights
         sizes = np.abs(weights)
         total = sizes.sum(axis=1, keepdims=True)
-        sizes[sizes < EPS * np.sqrt(1 + radians) * np.abs(f).max(axis=1, keepdims=True) / FEW] = 0  # mere noise
+        sizes[sizes < EPS * np.sqrt(1 + radians) * np.abs(f).max(axis=1, keepdims=True) / FEW] = (
+            0  # mere noise
+        )
         tails = np.cumsum(sizes[:, ::-1], axis=1)[:, ::-1]
         weighted = rows if self.pencil.mass is None else rows * np.sqrt(self.pencil.weights)
         norms = 2 * self.enclosure.spread * np.array([two_norm(row) for row in weighted])
@@ -171,7 +199,10 @@ class Series:
                 stack = np.array([term.T for term in batch])
                 passage.add(some, stack.reshape(len(stack), -1, len(block)), starts=starts)
                 term = stack[-1].T
-            if not self.proved and not (growth := max(two_norm(term.ravel()) / (2 * size), growth)) <= DIVERGED:
+            if (
+                not self.proved
+                and not (growth := max(two_norm(term.ravel()) / (2 * size), growth)) <= DIVERGED
+            ):
                 raise _Diverged(np.nan_to_num(term.reshape(len(block), -1) / size).sum(axis=1))
         if len(weights) == 1:
             passage.add(np.ones((1, 1)), total.T.reshape(1, -1, len(block)), starts=starts)
