@@ -49,7 +49,7 @@ class Enclosure:
 
 def enclose(pencil: Pencil, horizon: float) -> Enclosure:
     """By discs, which take a few passes over the entries."""
-    if pencil.operator or (masses := pencil.cached("mass", lambda: _mass_bounds(pencil))) is None:
+    if pencil.operator or (masses := _mass_bounds(pencil)) is None:
         return Enclosure(horizon)
     (diagonal, least, most), A = masses, pencil.A
     scaled = A if pencil.mass is None else rescale(A, diagonal**-0.5, diagonal**-0.5)
@@ -77,22 +77,22 @@ def sharpen(pencil: Pencil, enclosure: Enclosure, tally: Tally) -> Enclosure:
     region, horizon = enclosure.region, enclosure.horizon
     if enclosure.proved or region is None:
         return enclosure
-    A, (diagonal, least, _) = pencil.A, pencil.cached("mass", lambda: _mass_bounds(pencil))
-    mass = _diagonal_like(diagonal, A) if pencil.mass is None else pencil.mass
-    hermitian = (A + A.T.conj()) / 2
-
-    def holds(exponent: float) -> bool:
-        matrix = exponent / horizon * mass - hermitian
-        if not _minors_are_positive(matrix):
-            return False
-        tally.count(factorisations=1)
-        return is_definite(matrix, pencil.ordering())
-
+    A, (diagonal, least, _) = pencil.A, _mass_bounds(pencil) or (np.empty(0), 1.0, 1.0)
+    symmetric = region.height <= ASYMMETRY * pencil.radius
     with tally.timing("enclosure"):
+        hermitian = (A + A.T.conj()) / 2
+        if not symmetric and pencil.weights is not None and not is_metzler(hermitian):
+            return enclosure  # mixed derivatives beside convection: the trial would most likely be wasted
+        mass = _diagonal_like(diagonal, A) if pencil.mass is None else pencil.mass
+
+        def holds(exponent: float) -> bool:
+            tally.count(factorisations=1)
+            return is_definite(exponent / horizon * mass - hermitian, pencil.ordering())
+
         low, high = 0.0, 1.0
         while not holds(high):
             low, high = high, HARMLESS * high
-            if low >= (OVERFLOW if region.height <= ASYMMETRY * pencil.radius else HARMLESS):
+            if low >= (OVERFLOW if symmetric else HARMLESS):
                 return enclosure
         while high - low > 1 and high > HARMLESS:
             low, high = (low, middle) if holds(middle := (low + high) / 2) else (middle, high)
@@ -104,7 +104,10 @@ def _mass_bounds(pencil: Pencil) -> tuple[Array, float, float] | None:
     """The diagonal D of M and numbers such that least D <= M <= most D, if M is positive definite."""
     if pencil.weights is not None:
         return pencil.weights, 1.0, 1.0
-    mass = pencil.mass
+    return pencil.cached("mass", lambda: _by_diagonal(pencil.mass, pencil))
+
+
+def _by_diagonal(mass: Matrix, pencil: Pencil) -> tuple[Array, float, float] | None:
     diagonal = mass.diagonal().real
     if (diagonal <= 0).any():
         return None
@@ -120,12 +123,10 @@ def _mass_bounds(pencil: Pencil) -> tuple[Array, float, float] | None:
     return None
 
 
-def _minors_are_positive(hermitian: Matrix) -> bool:
-    """A test of the 2 x 2 minors, which spares a factorisation that is bound to fail."""
-    diagonal = hermitian.diagonal().real
-    return bool(
-        (diagonal > 0).all() and abs(rescale(hermitian, *[diagonal**-0.5] * 2)).max() <= 1 + ASYMMETRY
-    )
+def is_metzler(matrix: Matrix) -> bool:
+    """Whether it is real, with no negative entry off the diagonal."""
+    entries = matrix.data if sp.issparse(matrix) else matrix
+    return np.isrealobj(entries) and np.count_nonzero(entries < 0) == np.count_nonzero(matrix.diagonal() < 0)
 
 
 def _diagonal_like(diagonal: Array, matrix: Matrix) -> Matrix:

@@ -42,4 +42,4 @@ class Knowledge:
         """The probes' findings. `pole` is one that will be factorised anyway."""
         if enclosure.region is None:
             self.pencil.cached("regular", lambda: check_regular(self.pencil, pole, tally))
-        return self.keep("survey", enclosure.horizon, lambda: survey(self.workers, enclosure, tally))
+        return self.keep("survey", enclosure.horizon, lambda: survey(self.workers, enclosure, pole, tally))

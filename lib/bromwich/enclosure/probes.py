@@ -9,6 +9,7 @@ not accuracy.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -26,10 +27,12 @@ from bromwich.problem.goal import TINY
 from bromwich.stats import Tally
 
 LUCK = 1e-3  # about the chance that the random vector has so little of one mode that it is cleared
-OWN_REACH = 75.0  # up to this |z| t, the solution's own basis rules modes out at little extra cost ...
-OWN_GROWTH = 15.0  # ... unless Re z t is above this
+OWN_REACH = 75.0  # up to this |z| t, the solution's own pole rules modes out at little extra cost
+OWN_GROWTH = 15.0  # and up to this Re z t its basis can cope with a suspect
+LEAST_GROWTH = 3.0  # below this Re z t, it is left to that basis alone
+GROWTH_TIMES = np.array([1 / 10, 1 / 5, 1 / 3, 1 / 2, 2 / 3, 5 / 6, 1])  # of the horizon: one contour's window
 RUNG = 60.0  # the ratio of the largest to the smallest |z| that one pole clears in about 35 steps
-FIRST_STEPS, MORE_STEPS, CHECK_EVERY = 60, 150, 5  # of a first probe, and of one beside a growing suspect
+FIRST_STEPS, MORE_STEPS, CHECK_EVERY = 60, 150, 3  # of a first probe, and of one beside a growing suspect
 BEYOND = 30.0  # without a region, modes are sought this far beyond the row sums of A over those of M ...
 FAR = 1e3  # ... and from a pole this much further out, which sees all those as one point
 CONVERGED = 1e-4  # the relative error below which a Ritz value counts as an eigenvalue
@@ -40,44 +43,57 @@ UNSOLVED = 1e-2  # a solve that is off by this much has met a singular matrix
 
 @dataclass(frozen=True)
 class Survey:
-    """The suspects, in the upper half-plane if the pencil is real, and the fastest growth of a mode found."""
+    """The suspects, in the upper half-plane if the pencil is real, and the fastest growth of a mode found.
+
+    `amplification` is the growth of a random start at GROWTH_TIMES, if one probe was enough to follow it.
+    """
 
     points: Array
     rate: float
+    amplification: Array | None
 
 
-def survey(workers: Workers, enclosure: Enclosure, tally: Tally) -> Survey:
-    """Survey the spectrum of the pencil that `workers` share."""
+@dataclass(frozen=True)
+class _Rung:
+    """A pole, the points that it is to clear, and the range of |z| in which it sees modes."""
+
+    pole: float
+    duty: Array
+    low: float
+    high: float
+    steps: int = FIRST_STEPS
+
+
+def survey(workers: Workers, enclosure: Enclosure, home: float, tally: Tally) -> Survey:
+    """Survey the spectrum of the pencil that `workers` share. The solution will use the pole `home` too."""
     pencil, horizon, region = workers.shared, enclosure.horizon, enclosure.region
-    low = OWN_REACH / horizon
-    top = BEYOND * max(pencil.radius, low) if region is None else max(region.height, enclosure.rate, low)
-    edges = np.geomspace(low, top, int(np.ceil(np.log(top / low) / np.log(RUNG))) + 1)
-    rungs = [(np.sqrt(a) * np.sqrt(b), a, b) for a, b in pairwise(edges)]
-    if region is None:
-        rungs.append((FAR * top, top, FAR * FAR * top))
-    elif not rungs and enclosure.rate * horizon > OWN_GROWTH:
-        rungs.append((low, low, low))
-    radii = ladder(NEAREST / horizon, rungs[-1][2] if rungs else low)
-    points = np.multiply.outer(radii, np.exp(1j * ANGLES)).ravel()
+    near = OWN_REACH / horizon
+    top = BEYOND * max(pencil.radius, near) if region is None else max(region.height, enclosure.rate, near)
+    edges = np.geomspace(near, top, int(np.ceil(np.log(top / near) / np.log(RUNG))) + 1)
+    ranges = [(home, 0.0, near), *((np.sqrt(a) * np.sqrt(b), a, b) for a, b in pairwise(edges))]
+    ranges += [(FAR * top, top, FAR * FAR * top)] if region is None else []
+    points = np.multiply.outer(ladder(NEAREST / horizon, ranges[-1][2]), np.exp(1j * ANGLES)).ravel()
     points = np.unique(_clip(points if pencil.real else np.r_[points, points.conj()], enclosure))
-    reach = np.where(points.real * horizon > OWN_GROWTH, np.maximum(np.abs(points), low), np.abs(points))
-    lasting = points.real * horizon >= -1
-    tasks = [(pole, points[lasting & (a <= reach) & (reach <= b)], a, b, FIRST_STEPS) for pole, a, b in rungs]
-    probes = workers.map(_probe, tasks, threads=pencil.n > THREADED)
+    sizes, rates = np.abs(points), points.real * horizon
+    rungs = [_Rung(g, points[(a <= sizes) & (sizes <= b) & (rates >= (-1 if a else LEAST_GROWTH))], a, b) for g, a, b in ranges]
+    probe, threads = partial(_probe, times=GROWTH_TIMES * horizon), pencil.n > THREADED
+    probes = workers.map(probe, rungs, threads=threads)
     # A suspect that would grow makes legs short. That is worth a longer probe with a pole beside it.
-    growing = [duty[duty.real * horizon > OWN_GROWTH] for _, duty, *_ in tasks]
-    left = [
-        (duty[_uncleared(duty, probes, pencil.n)], *task[2:4])
-        for duty, task in zip(growing, tasks, strict=True)
+    left = [rung.duty[(rung.duty.real * horizon > OWN_GROWTH) & _uncleared(rung.duty, probes, pencil.n)] for rung in rungs]
+    again = [
+        _Rung(np.sqrt(2) * abs(duty[duty.real.argmax()]), duty, max(rung.low, 1 / horizon), rung.high, MORE_STEPS)
+        for duty, rung in zip(left, rungs, strict=True)
+        if len(duty)
     ]
-    tasks = [(np.sqrt(2) * abs(z[z.real.argmax()]), z, a, b, MORE_STEPS) for z, a, b in left if len(z)]
-    probes += workers.map(_probe, tasks, threads=pencil.n > THREADED)
-    for probe in probes:
-        tally.add(probe.tally)
-    points = np.concatenate([points, *(_clip(probe.guesses, enclosure) for probe in probes)])
-    found = _clip(np.concatenate([np.empty(0, complex), *(probe.found for probe in probes)]), enclosure)
+    probes += workers.map(probe, again, threads=threads)
+    for one in probes:
+        tally.add(one.tally)
+    points = np.concatenate([points, *(_clip(one.guesses, enclosure) for one in probes)])
+    found = _clip(np.concatenate([one.found for one in probes]), enclosure)
     points = np.r_[points[_uncleared(points, probes, pencil.n)], found]
-    return Survey(points[points.imag >= 0] if pencil.real else points, float(found.real.max(initial=0)))
+    followed = not ((np.abs(points) > near) & (points.real * horizon > -1)).any()
+    amplification = probes[0].amplification if followed else None
+    return Survey(points[points.imag >= 0] if pencil.real else points, float(found.real.max(initial=0)), amplification)
 
 
 def ritz_values(pencil: Pencil, tally: Tally, start: Array | None = None) -> Array:
@@ -111,31 +127,36 @@ class _Probe:
     basis: Arnoldi  # without its vectors
     found: Array  # the Ritz values in its range that have converged
     guesses: Array  # and those that have not
+    amplification: Array | None
     tally: Tally
 
 
-def _probe(pencil: Pencil, task: tuple[float, Array, float, float, int]) -> _Probe:
+def _probe(pencil: Pencil, rung: _Rung, times: Array) -> _Probe:
     """Take steps at one pole until the points of its duty are cleared."""
-    (pole, duty, low, high, steps), tally = task, Tally()
-    steps, factor = pencil.basis_capacity(steps), pencil.factor(float(pole), tally, keep=False)
+    tally, home, steps = Tally(), not rung.low, pencil.basis_capacity(rung.steps)
+    factor = pencil.factor(float(rung.pole), tally, keep=home)
     with tally.timing("probes"):
         # In the unknowns M u, each to its own scale, the algebraic ones of index 2 do not drown the rest.
         scale = 1 if pencil.mass is None else abs(pencil.mass) @ np.ones(pencil.n) + TINY
-        basis, pole = Arnoldi(pencil.times_mass(_random_start(pencil)) / scale, steps), factor.z.real
-        while len(basis) < steps and not basis.invariant:
+        basis, pole, cleared = Arnoldi(pencil.times_mass(_random_start(pencil)) / scale, steps), factor.z.real, False
+        while len(basis) < steps and not cleared:
             basis.extend(lambda v: pencil.times_mass(factor.solve(scale * v)) / scale, pole)
-            if not len(basis) % CHECK_EVERY and _clears(basis, duty, pencil.n).all():
-                break
+            if basis.invariant or not len(basis) % CHECK_EVERY:
+                cleared = bool(_clears(basis, rung.duty, pencil.n).all())
         hessenberg = np.nan_to_num(basis.projected(len(basis)))
         values, left, right = la.eig(hessenberg[:-1], left=True, check_finite=False)
-        residuals = np.abs(hessenberg[-1] @ right) + EPS * np.abs(hessenberg).max()
-        errors = residuals / np.abs((left.conj() * right).sum(axis=0) * values)
-        points = pole - 1 / values
+        overlaps, points = (left.conj() * right).sum(axis=0), pole - 1 / values
+        errors = (np.abs(hessenberg[-1] @ right) + EPS * np.abs(hessenberg).max()) / np.abs(overlaps * values)
+        # Far from its pole a probe sees too little: there, even the sign of a real part may be rounding.
+        seen = (np.abs(points) <= 2 * rung.high) & (np.abs(points) >= rung.low / RUNG)
+        amplification = None
+        if home and cleared and len(rung.duty) and pencil.weights is not None:
+            modes = np.where(seen | (points.real < 0), np.exp(np.outer(times, points)), 0) * left[0].conj() / overlaps
+            y = (modes @ right.T).real if pencil.real else modes @ right.T
+            amplification = max_norm(y @ basis.vectors[: len(basis)]) / max_norm(basis.vectors[0])
     tally.count(solves=len(basis))
-    basis.vectors = np.empty(0)
-    # Far from its pole a probe sees too little: there, even the sign of a real part may be rounding.
-    seen = (np.abs(points) <= 2 * high) & (np.abs(points) >= low / RUNG)
-    return _Probe(basis, points[seen & (errors < CONVERGED)], points[seen & ~(errors < CONVERGED)], tally)
+    basis.vectors, converged = np.empty(0), errors < CONVERGED
+    return _Probe(basis, points[seen & converged], points[seen & ~converged], amplification, tally)
 
 
 def _random_start(pencil: Pencil) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bromwich.arrays import EPS, Array, Matrix, all_real, max_norm
+from bromwich.enclosure.enclose import is_metzler
 from bromwich.engine.control import AIM, Control, excess
 from bromwich.engine.march import Run
 from bromwich.engine.small_values import (
@@ -46,23 +47,21 @@ class Problem:
 def answer(control: Control, problem: Problem, times: Array, goal: Goal) -> Run:
     """The solution at sorted distinct positive times."""
     pencil, forcing, output = control.known.pencil, problem.forcing, problem.output
-    forcing = (
-        replace(forcing, images=tuple(x for x in forcing.images if x.start < times[-1]))
-        if forcing.images
-        else forcing
-    )
-    real = pencil.real and all_real(problem.starts, output) and forcing.is_real(1 / times[-1])
+    if forcing.images:
+        forcing = replace(forcing, images=tuple(x for x in forcing.images if x.start < times[-1]))
+    free = not (forcing.terms or forcing.tables or forcing.images)
+    real = pencil.real and all_real(problem.starts, output) and (free or forcing.is_real(1 / times[-1]))
     states = problem.starts if real else problem.starts.astype(complex)
     states = states if pencil.units is None else states / pencil.units
     whole = Leg(states, Drive(states[:0]), times, 0.0, times[:0], None, problem.order)
-    # Only the peak's promise can be judged without the states.
-    lean = output if goal.relative_to == "peak" else None
+    lean = output if goal.relative_to == "peak" else None  # no other promise can be judged without the states
     if problem.order < 1:
         run = _fractional(control, whole, forcing, lean, goal)
     elif forcing.images:
         run = _tabulated(control, whole, forcing, lean, goal)
     else:
-        run = _keep(control, _driven(pencil, whole, forcing), lean, goal)
+        repeated = control.repeat(whole, goal) if free and output is None else None
+        run = repeated or _keep(control, _driven(pencil, whole, forcing), lean, goal)
     if output is not None:
         run.values = run.values[:, :, : output.shape[0]] if lean is not None else read(output, run.values)
         run.errors = run.errors * (abs(output) @ np.ones(pencil.n)).max()
@@ -199,15 +198,10 @@ def _watching(pencil: Pencil, whole: Leg, output: Matrix) -> Matrix:
 
 def _stays_nonnegative(pencil: Pencil, problem: Problem) -> bool:
     """No entry off the diagonal of A is negative, nor any of the start, the source or C, and M is diagonal."""
-
-    def is_metzler() -> bool:
-        entries = pencil.A.data if sp.issparse(pencil.A) else pencil.A
-        return np.count_nonzero(entries < 0) == np.count_nonzero(pencil.A.diagonal() < 0)
-
     if pencil.operator or pencil.weights is None or problem.starts.min() < 0:
         return False
     signs = problem.forcing.is_nonnegative() and (problem.output is None or problem.output.min() >= 0)
-    return signs and pencil.cached("metzler", is_metzler)
+    return signs and pencil.cached("metzler", lambda: is_metzler(pencil.A))
 
 
 def _judge(times: Array, run: Run, sizes: Array, goal: Goal) -> None:

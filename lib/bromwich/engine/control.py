@@ -9,16 +9,18 @@ import numpy as np
 
 from bromwich.arrays import EPS, Array, max_norm, noise
 from bromwich.enclosure.knowledge import Knowledge
+from bromwich.enclosure.probes import GROWTH_TIMES
 from bromwich.engine.growth import Growth
 from bromwich.engine.march import Run, march
 from bromwich.engine.pace import GAMBLE
 from bromwich.errors import AccuracyError, OutOfMemory, TooLong
-from bromwich.problem.goal import Goal
+from bromwich.problem.goal import HUGE, Goal
 from bromwich.problem.signals import Drive
-from bromwich.routes.dense import Dense
+from bromwich.routes.dense import Dense, repeat
 from bromwich.routes.leg import Leg, Route, Unsuited
 from bromwich.routes.reduced.route import Reduced
-from bromwich.routes.series.route import LEG_WORK, Series
+from bromwich.routes.series.plan import LEG_WORK
+from bromwich.routes.series.route import Series
 from bromwich.stats import Tally
 
 AIM = 0.4  # of the tolerance, for approximation and for rounding each
@@ -26,7 +28,6 @@ ATTEMPTS = 3
 SECOND_OPINION = 10.0  # times the work so far, or half a second, for another route after one fell short
 FORESEEN = 1e3  # growth up to this factor tightens the first aim; beyond it, u probably grows as well
 ROUGH = 1e-3  # the tolerance of runs that only look for sizes: the peak, or the growth of a random start
-GROWTH_TIMES = np.array([1 / 10, 1 / 5, 1 / 3, 1 / 2, 2 / 3, 5 / 6, 1])  # one contour's window
 SCOUTED = np.r_[np.geomspace(1e-8, 0.1, 15), np.linspace(0.13, 0.97, 9)]  # fractions of the time that remains
 SCOUTED_KNOTS = 24
 
@@ -47,7 +48,7 @@ class Control:
         for routes, budget in self._choices(whole):
             if best is not None:  # rounding was in the way, and may well be on any route
                 budget = min(budget, SECOND_OPINION * (self.tally.counts["work"] + FORESEEN * LEG_WORK))
-            if routes[0].name in finished or (finished and getattr(routes[0], "imprecise", False)):
+            if routes[0].name in finished or (finished and isinstance(routes[0], Series) and routes[0].plan.imprecise):
                 continue
             try:
                 run = self._along(routes, whole if budget == limit else replace(whole, budget=budget), goal)
@@ -65,6 +66,15 @@ class Control:
             return best
         raise short or _too_dear(needed, limit)
 
+    def repeat(self, whole: Leg, goal: Goal) -> Run | None:
+        """The short way for a step without a source whose matrix is kept, if its bound meets the goal."""
+        step = repeat(self.known.pencil, whole.states, whole.end) if len(whole.times) == 1 else None
+        if step is None or goal.relative_to != "peak" or not step[1] <= AIM * goal.rtol:
+            return None
+        peaks = np.maximum(max_norm(whole.states), max_norm(step[0]))[None]
+        errors = step[1] * peaks
+        return Run(step[0][None], errors, errors, peaks, Dense.name, legs=1) if peaks.max() < HUGE else None
+
     def _choices(self, whole: Leg) -> Iterator[tuple[list[Route], float]]:
         """Routes to march with, and their budget. The dearer forecasts are made only if they can matter."""
         known, pencil, limit = self.known, self.known.pencil, whole.budget
@@ -72,7 +82,7 @@ class Control:
         if sure and sure[0].work <= 2 * LEG_WORK:
             yield [sure.pop()], limit
         series = [Series(known, whole, self.tally)] if pencil.weights is not None and whole.order == 1 else []
-        last_resort = [series.pop()] if series and series[0].imprecise and not pencil.operator else []
+        last_resort = [series.pop()] if series and series[0].plan.imprecise and not pencil.operator else []
         sure = sorted([*sure, *series], key=lambda route: route.work)
         if pencil.operator or (sure and sure[0].work <= min(Reduced.least_work(pencil, whole), limit)):
             yield [sure.pop(0)], limit
@@ -116,7 +126,7 @@ class Control:
                 run.peaks = np.maximum(run.peaks, np.vstack([0 * run.peaks[0], scouted[1]])[rows])
             if (missed := excess(run, goal)) <= 1:
                 if route.enclosure is not None and not whole.drive.waves:
-                    self.known.spent += route.work
+                    self.known.spent += route.work + 2 * LEG_WORK
                 return run
             stuck = route.enclosure is None or (attempt and (run.rounding > goal.allowed(run.peaks)).any())
             best = run if best is None or missed < excess(best, goal) else best
@@ -130,6 +140,9 @@ class Control:
         enclosure, pencil = routes[0].enclosure, self.known.pencil
         if enclosure is None or enclosure.proved or (enclosure.bounded and whole.order == 1):
             return Growth(0.0 if enclosure is None else enclosure.rate, whole.order)
+        survey = routes[0].survey if isinstance(routes[0], Reduced) and whole.order == 1 else None
+        if survey is not None and survey.amplification is not None and np.isfinite(survey.amplification).all():
+            return Growth.measured(GROWTH_TIMES * enclosure.horizon, survey.amplification, whole.order)
 
         def measure() -> Growth:
             start = noise(pencil.n, 2)[None].astype(np.result_type(pencil.A.dtype, whole.states))

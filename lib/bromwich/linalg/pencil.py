@@ -105,6 +105,10 @@ class Pencil:
                     del sizes[oldest], self._cache[oldest]
         return entry[0]
 
+    def peek(self, key: Hashable) -> Any:
+        """What is cached under the key, or None."""
+        return self._cache.get(key, (None,))[0]
+
     def kept(self, kind: str) -> list[Any]:
         """The labels of the cached things whose key is (kind, label)."""
         with self._lock:

@@ -93,7 +93,7 @@ class Drive:
         state, size = np.zeros(result.shape[1:], complex), max(1, CHUNK // result[0].size)
 
         def advance(x: Array, h: Array) -> Array:
-            distinct, which = np.unique(h, return_inverse=True)
+            distinct, which = _distinct(h)
             # Where a mode at rest would overflow, it stays at rest.
             return x * np.nan_to_num(np.exp(np.multiply.outer(distinct, points)))[which, None]
 
@@ -112,9 +112,14 @@ def impulse_at_zero() -> Drive:
     return Drive(np.ones((1, 1)), (Wave(0.0, np.zeros(1), np.ones((1, 1, 1)), 1.0, impulsive=True),))
 
 
+def _distinct(lengths: Array) -> tuple[Array, Array | slice]:
+    """The distinct lengths, and an index that spreads them over the steps again."""
+    return (lengths[:1], slice(None)) if (lengths == lengths[:1]).all() else np.unique(lengths, return_inverse=True)
+
+
 def _over_one_step(wave: Wave, points: Array, starts: Array, lengths: Array) -> Array:
     """The response from rest to each step's part of the wave."""
-    distinct, which = np.unique(lengths, return_inverse=True)
+    distinct, which = _distinct(lengths)
     exponents, rows = np.multiply.outer(distinct, points), wave.at(starts)
     if wave.impulsive:
         return rows[:, 0, :, None] * np.exp(exponents)[which, None]

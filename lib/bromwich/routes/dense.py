@@ -17,7 +17,7 @@ from bromwich.arrays import EPS, Array, Matrix, max_norm, noise
 from bromwich.enclosure.enclose import Enclosure
 from bromwich.enclosure.knowledge import Knowledge
 from bromwich.linalg.fill import DENSE_SPEED
-from bromwich.linalg.pencil import CACHE_SHARE
+from bromwich.linalg.pencil import CACHE_SHARE, Pencil
 from bromwich.linalg.steps import DEGREE, Steps, gaps
 from bromwich.routes.leg import Leg, Passage, Unsuited
 from bromwich.routes.stepping import bordered_size, make_steps, simulate
@@ -120,6 +120,14 @@ class Dense:
         if leg.drive.waves:
             return make()
         return self.pencil.cached(("steps", (self.label, variant)), make, lambda _: self.bytes)
+
+
+def repeat(pencil: Pencil, states: Array, t: float) -> tuple[Array, float] | None:
+    """One product with a step matrix for just this t, if one is kept, and a bound on its relative error."""
+    flow = pencil.peek(("steps", ((t, t), 0)))
+    if flow is None or pencil.units is not None:
+        return None
+    return states + states @ flow.steps.changes[-1], EPS * flow.amplification * (FEW + flow.steps.norm * t)
 
 
 def _disturbed(matrix: Matrix, variant: int) -> Array:

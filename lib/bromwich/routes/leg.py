@@ -143,8 +143,6 @@ class Route(Protocol):
         The forecast, in operations. It is `certain`, or else assumes that the spectrum is benign.
     stride : float
         The length of leg to try first.
-    enclosure : Enclosure or None
-        What bounds the growth of its errors. None if the route accounts for growth itself.
     proved : bool
         Whether a theorem bounds `Passage.approximation`.
     """
@@ -153,8 +151,11 @@ class Route(Protocol):
     work: float
     certain: bool
     stride: float
-    enclosure: Enclosure | None
     proved: bool
+
+    @property
+    def enclosure(self) -> Enclosure | None:
+        """What bounds the growth of its errors. None if the route accounts for growth itself."""
 
     @property
     def rate(self) -> float:

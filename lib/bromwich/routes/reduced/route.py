@@ -30,6 +30,7 @@ from bromwich.stats import Tally
 BASIS_RATIO = 30.0  # of the last to the first time that one basis serves
 SLOW = 5.0  # an exponential with |rate| t up to this joins the start's basis
 EASY = 50  # a basis this small suggests a longer leg
+OFF_AXIS = 2.5  # a higher pole sees more of the plane, which pays where modes may lie anywhere
 CHECKS = 3  # solutions of the small problem in a typical task
 
 
@@ -92,7 +93,7 @@ class Reduced:
         self.proved = self.enclosure.proved
         if not self.proved:
             self.survey = self.known.survey(
-                self.enclosure, self._poles(self.whole.times, self.whole.order)[0], tally
+                self.enclosure, self._poles(self.whole.times[windows(self.whole.times, BASIS_RATIO)[-1]], self.whole.order)[0], tally
             )
 
     @property
@@ -142,7 +143,7 @@ class Reduced:
         assert self.enclosure is not None
         typical = np.sqrt(times[-1]) * np.sqrt(max(times[0], times[-1] / BASIS_RATIO))
         rate = max(self.enclosure.rate, 0) if self.proved else self.survey.rate if self.survey else 0
-        wanted = rate + (POLE_TIME / typical) ** order
+        wanted = rate + (POLE_TIME * (1 if self.proved else OFF_AXIS) / typical) ** order
         kept = sorted(
             z
             for z in self.pencil.kept("factor")

@@ -31,6 +31,11 @@ class Ellipse:
     def right(self) -> float:
         return self.centre.real + self.scale * (1 + self.q)
 
+    @property
+    def radius(self) -> float:
+        """A bound on |z|."""
+        return abs(self.centre) + 2 * self.scale
+
     def points(self, count: int) -> Array:
         """Equally spaced in w, and written about the right end, where exp(z t) is largest."""
         angles = 2 * np.pi * np.fft.fftfreq(count)

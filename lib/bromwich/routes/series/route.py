@@ -7,32 +7,32 @@ The error is at most 2 |x| times the sum of the |a_k| left out.
 from __future__ import annotations
 
 from itertools import islice
-from math import log
 
 import numpy as np
-from scipy.fft import fft, next_fast_len
+import scipy.sparse as sp
+from scipy.fft import fft, irfft, next_fast_len
 from scipy.linalg import get_blas_funcs
 
 from bromwich.arrays import EPS, Array, max_norm, two_norm
-from bromwich.enclosure.enclose import Enclosure
 from bromwich.enclosure.knowledge import Knowledge
 from bromwich.enclosure.probes import RITZ_STEPS, ritz_values
 from bromwich.errors import TooLong
-from bromwich.linalg.fill import DENSE_SPEED
 from bromwich.problem.goal import TINY
 from bromwich.routes.leg import Leg, Passage
-from bromwich.routes.series.faber import Ellipse, fit, polynomials
+from bromwich.routes.series.faber import polynomials
+from bromwich.routes.series.plan import CALL_WORK, LEG_WORK, Demand, around, make_plan
 from bromwich.routes.series.product import make_product
 from bromwich.stats import Tally
 
-CALL_WORK, LEG_WORK, SAMPLE_WORK = 6e3, 4e5, 100  # operations: a product's overhead, a leg's, one f(z, t)
-LEAST_ROOM, MOST_ROOM = 1.0, 12.0  # of Re z t at the ellipse's right end, in one leg
-HEADROOM = 30.0  # rounding is planned to stay this far below the tolerance
-MAX_SAMPLES = 2**21  # of f(z, t) in one leg, which bounds the memory of the coefficients
+CHEAP_PROOF = 1e8  # a factorisation that may prove the bound is worth this work, or that of the series
 BATCH = 16  # terms that are summed by one matrix product, and between two looks at their size
 DIVERGED = 1e3  # a term this much larger than the first shows modes outside the ellipse
-INFLATION = 0.01  # Ritz values lie inside the spectrum, by about this fraction of its size
 FEW = 4  # roundings that even the shortest sum suffers
+
+
+class _Diverged(Exception):
+    def __init__(self, term: Array) -> None:
+        self.term = term
 
 
 class Series:
@@ -41,73 +41,28 @@ class Series:
     name, certain = "series", True
 
     def __init__(self, known: Knowledge, whole: Leg, tally: Tally) -> None:
-        self.known, self.pencil, self.whole = known, known.pencil, whole
-        self.enclosure: Enclosure | None = known.enclosure(whole.end, tally)
-        self.proved = self.enclosure.bounded
-        self._plan(tally, estimate=self.enclosure.region is None)
+        self.known, self.pencil, self.demand = known, known.pencil, Demand.of(known.pencil, whole)
+        self.enclosure = known.enclosure(whole.end, tally)
+        # The discs of a full matrix say little about its spectrum.
+        self._replan(tally, estimate=not (self.enclosure.bounded or sp.issparse(self.pencil.A)))
 
     def prepare(self, tally: Tally) -> None:
         if not self.proved:
-            affordable = not self.pencil.operator and self.pencil.fill().work < max(
-                self.work, HEADROOM**2 * LEG_WORK
-            )
-            self.enclosure = self.known.enclosure(self.whole.end, tally, factorise=affordable)
-            self.proved = self.enclosure.bounded
-            self._plan(tally, estimate=not self.proved)
+            cheap = not self.pencil.operator and self.pencil.fill().work < max(self.work, CHEAP_PROOF)
+            self.enclosure = self.known.enclosure(self.demand.end, tally, factorise=cheap)
+            self._replan(tally, estimate=not self.enclosure.bounded)
 
-    @property
-    def rate(self) -> float:
-        return np.inf if self.proved else max(self._points().real.max(), 0)
-
-    def _plan(self, tally: Tally, *, estimate: bool) -> None:
-        """Choose the ellipse and the legs. It depends on the tolerance only by its decade, so it can be kept."""
-        pencil, whole, enclosure = self.pencil, self.whole, self.enclosure
-        assert enclosure is not None
-        size = float(pencil.sizes(whole.states).max())
-        tol = 10.0 ** np.floor(
-            np.log10(np.clip(max(whole.rtol, whole.floors.max() / (size or np.inf)), EPS, 1e-2))
-        )
-        self.outline = self.known.keep("ritz", 0, lambda: [ritz_values(pencil, tally)]) if estimate else []
-        columns, count = len(whole.states) + len(whole.drive.vectors), len(whole.times)
-        samples = count + sum(len(wave.knots) for wave in whole.drive.waves) * len(whole.drive.vectors)
-        product = columns * (pencil.product_work * (1 if whole.real else 2) + CALL_WORK)
-
-        def make() -> tuple[Ellipse, float, float]:
-            points = self._points()
-            room = np.clip(
-                log(tol / (HEADROOM * EPS * (FEW + np.abs(points).max() * whole.end))), LEAST_ROOM, MOST_ROOM
-            )
-            tail = tol / np.sqrt(pencil.n)
-            ellipse, least = fit(points, whole.end, tail, room, LEG_WORK / product)
-            legs = least * 2.0 ** np.arange(
-                np.log2(samples * MAX_SAMPLES)
-            )  # shorter ones serve fewer times each
-            terms, share = ellipse.terms(whole.end / legs, tail / legs), np.ceil(samples / legs)
-            reads = 2 * columns * (pencil.n if whole.output is None else whole.output.shape[0]) / DENSE_SPEED
-            works = legs * (LEG_WORK + terms * (product + 2 * SAMPLE_WORK * share + reads * count / legs))
-            best = np.argmin(np.where(2 * terms * share <= MAX_SAMPLES, works, np.inf))
-            return ellipse, legs[best], works[best]
-
-        label = whole.end, tol, columns, count, samples, len(self.outline), enclosure.horizon, self.proved
-        self.ellipse, legs, self.work = self.known.keep("plan", label, make)
-        self.imprecise = (
-            EPS * (abs(self.ellipse.centre) + self.ellipse.scale) * whole.end > tol * HEADROOM / FEW
-        )
-        self.stride, self.products = whole.end / legs, self.work / product * columns
+    def _replan(self, tally: Tally, *, estimate: bool) -> None:
+        known, pencil, demand, region = self.known, self.pencil, self.demand, self.enclosure.region
+        self.ritz = known.keep("ritz", 0, lambda: [ritz_values(pencil, tally)]) if estimate else []
+        self.proved, self.rate = self.enclosure.bounded, np.inf
+        outline = region.outline if region and not estimate else lambda: around(self.ritz, pencil.real, demand.end)
+        label = demand, len(self.ritz), self.enclosure.horizon, self.proved
+        self.plan = known.keep("plan", label, lambda: make_plan(pencil, outline(), demand))
+        self.stride, self.work = self.plan.stride, self.plan.work
         if not self.proved:  # growth must be measured, by another run
-            self.work += self.work / columns + RITZ_STEPS * product
-
-    def _points(self) -> Array:
-        if not self.outline:
-            assert self.enclosure is not None and self.enclosure.region is not None
-            return self.enclosure.region.outline()
-        points, widening = np.concatenate(self.outline), 2.0 ** len(self.outline)
-        points = np.r_[points, points.conj()] if self.pencil.real else points
-        right, level = max(points.real.max(), 0), (points.imag.min() + points.imag.max()) / 2
-        anchor = complex(right, level)
-        return np.r_[
-            anchor + (points - anchor) * (1 + INFLATION * widening), anchor + (widening - 2) / self.whole.end
-        ]
+            self.rate = max(outline().real.max(), 0)
+            self.work += (self.plan.products / demand.columns + RITZ_STEPS) * (pencil.product_work + CALL_WORK)
 
     def advance(self, leg: Leg, tally: Tally) -> Passage:
         while True:
@@ -116,99 +71,79 @@ class Series:
                     return self._advance(leg, tally)
             except _Diverged as diverged:
                 # The term is now mostly made of the modes outside, so its own Ritz values find them.
-                self.outline.append(ritz_values(self.pencil, tally, diverged.term))
-                stride = self.stride
-                self._plan(tally, estimate=True)
-                if self.stride < min(stride, leg.end) / 2:
+                self.ritz.append(ritz_values(self.pencil, tally, diverged.term))
+                self._replan(tally, estimate=True)
+                if self.stride < leg.end / 2:
                     raise TooLong("The spectrum reaches further than it first seemed.") from None
 
     def _advance(self, leg: Leg, tally: Tally) -> Passage:
-        pencil, ellipse, passage = self.pencil, self.ellipse, Passage(leg)
+        pencil, ellipse, passage, dtype = self.pencil, self.plan.ellipse, Passage(leg), leg.states.dtype
+        uses = self.plan.products + self.known.spent / pencil.product_work
         self.product = pencil.cached(
-            ("product", (ellipse, leg.real)),
-            lambda: make_product(
-                pencil, ellipse, leg.states.dtype, self.products + self.known.spent / pencil.product_work
-            ),
-            lambda _: 2 * leg.states.itemsize * pencil.product_work,
+            ("product", (ellipse, dtype)),
+            lambda: make_product(pencil, ellipse, dtype, uses),
+            lambda _: 2 * dtype.itemsize * pencil.product_work,
         )
-        points = ellipse.points(next_fast_len(2 * int(ellipse.terms(leg.end, EPS))))
-        radians, parts = (
-            (abs(ellipse.centre) + 2 * ellipse.scale) * leg.times[:, None],
-            1 + len(leg.drive.vectors),
-        )
-        sizes = pencil.sizes(leg.states)
+        half = next_fast_len(int(ellipse.terms(leg.end, EPS)), real=True)
+        points = ellipse.points(2 * half)[: half + 1 if leg.real else None]
+        sizes, parts = pencil.sizes(leg.states), 1 + len(leg.drive.vectors)
         if sizes.any():
             free = np.exp(np.multiply.outer(leg.times, points))
-            self._sum(free, leg.states, leg.allowed(sizes[None]) / parts, radians, passage, tally)
+            self._sum(free, leg.states, leg.allowed(sizes[None]) / parts, leg, passage, tally)
         if leg.drive.waves:
-            forced = leg.drive.responses(points, leg.times)
-            for j, vector in enumerate(leg.drive.vectors / pencil.weights):
-                least = np.abs(forced[:, j]).min(axis=1, keepdims=True) * pencil.sizes(vector)
+            forced = leg.drive.responses(points, leg.times).transpose(1, 0, 2)
+            for f, vector in zip(forced, (leg.drive.vectors / pencil.weights).astype(dtype), strict=True):
+                least = np.abs(f).min(axis=1, keepdims=True) * pencil.sizes(vector)
                 allowed = leg.allowed(least).min(axis=1, keepdims=True) / parts
-                self._sum(
-                    forced[:, j], vector[None].astype(leg.states.dtype), allowed, radians, passage, tally
-                )
+                self._sum(f, vector[None], allowed, leg, passage, tally)
         # Rounding in X is a change in A of relative size eps, which acts on u for the whole time.
-        reached = np.maximum(np.maximum.accumulate(max_norm(passage.states)), max_norm(leg.states))
-        reached = reached[np.searchsorted(passage.kept, np.arange(len(leg.times)), side="right") - 1]
-        passage.rounding += (
-            EPS
-            * radians
-            * np.maximum(reached, np.exp(ellipse.right * leg.times[:, None]) * max_norm(leg.states))
-        )
+        latest = np.searchsorted(passage.kept, np.arange(len(leg.times)), side="right") - 1
+        reached = np.maximum.accumulate(max_norm(passage.states))[latest]
+        inflated = np.exp(max(ellipse.right, 0) * leg.times[:, None]) * max_norm(leg.states)
+        passage.rounding += EPS * ellipse.radius * leg.times[:, None] * np.maximum(reached, inflated)
         return passage
 
-    def _sum(
-        self, f: Array, rows: Array, allowed: Array, radians: Array, passage: Passage, tally: Tally
-    ) -> None:
-        """Add f(A, t) applied to each of the `rows`. f is given along the ellipse, with a row for each time."""
-        assert self.enclosure is not None
-        weights = fft(f, norm="forward")[:, : f.shape[1] // 2]
-        weights = weights.real if rows.dtype.kind != "c" else weights
-        sizes = np.abs(weights)
+    def _sum(self, f: Array, rows: Array, allowed: Array, leg: Leg, passage: Passage, tally: Tally) -> None:
+        """Add f(A, t) times each of the `rows`. f is given along the ellipse, with a row for each time."""
+        weights = irfft(f.conj()) if leg.real else fft(f, norm="forward")
+        weights = weights[:, : weights.shape[1] // 2]
+        sizes, noise = np.abs(weights), EPS * np.sqrt(FEW**2 + self.plan.ellipse.radius * leg.times[:, None])
         total = sizes.sum(axis=1, keepdims=True)
-        sizes[sizes < EPS * np.sqrt(1 + radians) * np.abs(f).max(axis=1, keepdims=True) / FEW] = (
-            0  # mere noise
-        )
+        sizes[sizes < noise / FEW * np.abs(f).max(axis=1, keepdims=True)] = 0
         tails = np.cumsum(sizes[:, ::-1], axis=1)[:, ::-1]
         weighted = rows if self.pencil.mass is None else rows * np.sqrt(self.pencil.weights)
         norms = 2 * self.enclosure.spread * np.array([two_norm(row) for row in weighted])
         needed = tails > (allowed / (norms + TINY)).min(axis=1, keepdims=True)
         count = min(max(int(needed.any(axis=0).sum()), 1), tails.shape[1] - 1)
-        if self.product.blocks and len(rows) > 1:
-            growth = self._recur(weights[:, :count], np.ascontiguousarray(rows.T), passage, slice(None))
+        weights = weights[:, :count]
+        if len(rows) == 1 or self.product.blocks:
+            block = rows[0] if len(rows) == 1 else np.ascontiguousarray(rows.T)
+            growth = self._recur(weights, block, passage, slice(None))
         else:
-            own = [slice(j, j + 1) for j in range(len(rows))] if len(rows) > 1 else [slice(None)]
-            growth = max(self._recur(weights[:, :count], rows[j][0], passage, j) for j in own)
+            growth = max(self._recur(weights, row, passage, slice(j, j + 1)) for j, row in enumerate(rows))
         passage.approximation += growth * tails[:, count, None] * norms
-        passage.rounding += growth * EPS * (FEW + np.sqrt(radians)) * total * max_norm(rows)
+        passage.rounding += growth * noise * total * max_norm(rows)
         products = (count - 1) * len(rows)
         tally.count(products=products, work=products * (self.pencil.product_work + CALL_WORK) + LEG_WORK)
 
     def _recur(self, weights: Array, block: Array, passage: Passage, starts: slice) -> float:
-        """Run the recurrence on a vector or on columns. Return by how much its terms grew, if that is unproved."""
-        terms = polynomials(self.product.apply, self.ellipse.q, block, weights.shape[1])
-        axpy, total = get_blas_funcs("axpy", (block,)), np.zeros_like(block)
-        size, growth = two_norm(block.ravel()) + TINY, 1.0
-        for first in range(0, weights.shape[1], BATCH):
-            batch, some = islice(terms, BATCH), weights[:, first : first + BATCH]
+        """Run the recurrence on a vector or on columns. Return by how much its terms grew, if watched."""
+        terms = polynomials(self.product.apply, self.plan.ellipse.q, block, weights.shape[1])
+        axpy, total, n = get_blas_funcs("axpy", (block,)), np.zeros_like(block), len(block)
+        size, growth = 2 * two_norm(block.ravel()) + TINY, 1.0
+        batch = max(BATCH, len(passage.kept) // FEW)  # the stack stays small beside the result
+        for first in range(0, weights.shape[1], batch):
+            some = weights[:, first : first + batch]
             if len(weights) == 1:
-                for weight, term in zip(some[0].tolist(), batch, strict=True):
+                for weight, term in zip(some[0].tolist(), islice(terms, batch), strict=True):
                     axpy(term.ravel(), total.ravel(), a=weight)
             else:
-                stack = np.array([term.T for term in batch])
-                passage.add(some, stack.reshape(len(stack), -1, len(block)), starts=starts)
+                stack = np.array([term.T for term in islice(terms, batch)])
+                passage.add(some, stack.reshape(len(stack), -1, n), starts=starts)
                 term = stack[-1].T
-            if (
-                not self.proved
-                and not (growth := max(two_norm(term.ravel()) / (2 * size), growth)) <= DIVERGED
-            ):
-                raise _Diverged(np.nan_to_num(term.reshape(len(block), -1) / size).sum(axis=1))
+            growth = 1.0 if self.proved else max(two_norm(term.ravel()) / size, growth)
+            if not growth <= DIVERGED:
+                raise _Diverged(np.nan_to_num(term.reshape(n, -1) / size).sum(axis=1))
         if len(weights) == 1:
-            passage.add(np.ones((1, 1)), total.T.reshape(1, -1, len(block)), starts=starts)
+            passage.add(np.ones((1, 1)), total.T.reshape(1, -1, n), starts=starts)
         return growth
-
-
-class _Diverged(Exception):
-    def __init__(self, term: Array) -> None:
-        self.term = term
