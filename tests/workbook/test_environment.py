@@ -36,6 +36,12 @@ def test_the_lock_file_pins_every_requirement_once_and_names_no_address(python):
         assert pin.operator == "==" and pin.version in allowed, name
 
 
+def test_the_lowest_versions_cover_the_extras_of_the_library():
+    pins = parsed(environment.lowest())
+    assert {"numpy", "scipy", "pymetis", "distributed", "h5py", "tqdm", "openpyxl"} <= pins.keys()
+    assert {pin.operator for allowed in pins.values() for pin in allowed} == {"=="}
+
+
 def test_missing_and_outdated_packages_are_noticed():
     assert environment.unmet(["numpy>=1", "scipy<1", "no-such-package"]) == ["scipy<1", "no-such-package"]
     assert environment.unmet(["no-such-package; python_version < '3'"]) == []

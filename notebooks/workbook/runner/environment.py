@@ -7,16 +7,18 @@ import sys
 import tomllib
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 from workbook.runner import ROOT, RunError
 
 LOCK = ROOT / "requirements.lock"
 VENV = ROOT / ".venv"
+TOOL_EXTRAS = {"test", "book", "workbook", "dev"}  # the library imports nothing that only these bring
 
 
 def requirements(extra: str) -> list[str]:
     """List what the library and one of its extras require, following references to other extras."""
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    project = _project()
     found = set(project["dependencies"])
     for line in project["optional-dependencies"][extra]:
         if line.startswith("bromwich["):
@@ -25,6 +27,16 @@ def requirements(extra: str) -> list[str]:
         else:
             found.add(line)
     return sorted(found, key=str.lower)
+
+
+def lowest() -> list[str]:
+    """Pin the library's dependencies, and those of its own extras, at the lowest versions allowed."""
+    extras = _project()["optional-dependencies"].keys() - TOOL_EXTRAS
+    return sorted({line.replace(">=", "==") for extra in extras for line in requirements(extra)})
+
+
+def _project() -> dict[str, Any]:
+    return tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 
 
 def unmet(lines: list[str]) -> list[str]:
