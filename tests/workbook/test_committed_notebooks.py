@@ -30,7 +30,7 @@ def test_it_was_run_from_top_to_bottom(notebook):
 
 def test_it_holds_no_path_or_timestamp(notebook):
     for cell in notebook.cells:
-        assert set(cell.metadata) <= {"tags"}, "run it through ./reproduce.sh, which cleans the metadata"
+        assert set(cell.metadata) <= {"tags", "jupyter"}, "run it through ./reproduce.sh, which cleans it"
         for output in cell.get("outputs", []):
             output.get("data", {}).pop("image/png", None)
     assert notebook.metadata.kernelspec.name == KERNELSPEC["name"]

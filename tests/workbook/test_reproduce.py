@@ -20,6 +20,7 @@ PARAMETERS = (
 WRITE = """from pathlib import Path
 Path(output_dir, "data.csv").write_text(f"tol,twice\\n{tol},{twice}\\n")
 print("answer", 6 * 7, times, output_dir, data_path and Path(data_path).read_text())"""
+DIE = "import os; os._exit(1)"
 
 
 class Checkout:
@@ -119,7 +120,7 @@ def test_mistakes_are_refused_before_anything_runs(checkout, arguments, message)
     assert status == 1 and message in output and "[1/1]" not in output and "Traceback" not in output
 
 
-@pytest.mark.parametrize("fault", ["1 / 0", "import os; os._exit(1)", "raise SystemExit(0)"])
+@pytest.mark.parametrize("fault", ["1 / 0", DIE, "raise SystemExit(0)"])
 def test_a_failure_names_the_cell_and_publishes_nothing(checkout, fault):
     checkout.add("01_first", WRITE, fault, "pass")
     before = checkout.committed()
@@ -129,7 +130,7 @@ def test_a_failure_names_the_cell_and_publishes_nothing(checkout, fault):
 
 
 @pytest.mark.parametrize("interruption", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupted_run_publishes_nothing(checkout, interruption):
+def test_an_interrupted_run_prints_one_line_and_publishes_nothing(checkout, interruption):
     checkout.add("01_first", WRITE)
     pipe = checkout.home / "started"
     os.mkfifo(pipe)
@@ -142,9 +143,22 @@ def test_an_interrupted_run_publishes_nothing(checkout, interruption):
     assert any("[2/2]" in line for line in process.stdout)
     pipe.read_text()
     process.send_signal(interruption)
-    output = process.communicate()[0]
-    assert process.returncode == 130, output
+    output = process.stdout.read()
+    assert process.wait() == 130, output
+    assert output == "reproduce.sh: interrupted. Nothing was published.\n"
     assert checkout.committed() == before and not any((checkout.root / "runs").iterdir())
+
+
+def test_an_interruption_while_jupyter_is_imported_prints_the_same_line(checkout):
+    (checkout.home / "papermill.py").write_text("raise KeyboardInterrupt")
+    checkout.variables["PYTHONPATH"] = str(checkout.home)
+    assert checkout.run() == (130, "reproduce.sh: interrupted. Nothing was published.\n")
+
+
+def test_the_last_words_of_a_kernel_that_dies_are_shown(checkout):
+    checkout.add("01_first", "import os, sys\nprint(6 * 7, 'is fatal', file=sys.__stderr__, flush=True)", DIE)
+    status, output = checkout.run()
+    assert status == 1 and "42 is fatal" in output
 
 
 def test_the_checks_pass_and_then_reject_an_altered_value_and_altered_data(checkout):

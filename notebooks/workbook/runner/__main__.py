@@ -1,51 +1,19 @@
-"""The command line of ./reproduce.sh."""
+"""Start the command line, and end a failure or Ctrl-C with a message in place of a traceback."""
 
-import argparse
 import signal
 import sys
-from pathlib import Path
 
-from workbook.runner import RunError
-from workbook.runner.checks import check
-from workbook.runner.kernel import own_kernel
-from workbook.runner.lab import lab
-from workbook.runner.parameters import typed_overrides
-from workbook.runner.run import run
-from workbook.runner.selection import select
+from workbook.runner import RunError, interrupted
 
-USAGE = """
-  ./reproduce.sh                         the paper's notebooks and the quick start
-  ./reproduce.sh all                     every notebook
-  ./reproduce.sh NAME...                 those notebooks: 05, heston or 05_heston
-  ./reproduce.sh NAME... PARAMETER=VALUE...
-  ./reproduce.sh NAME... -f FILE.yaml    with other parameters, into a new folder under runs/
-  ./reproduce.sh test [NAME...]          pytest and nbval, or nbval on those notebooks
-  ./reproduce.sh lab [OPTION...]         JupyterLab, with Jupyter's own options"""
+signal.signal(signal.SIGTERM, signal.default_int_handler)
+try:
+    # Importing Jupyter takes seconds, in which Ctrl-C is as likely as later.
+    from workbook.runner.command import main
+    from workbook.runner.kernel import own_kernel
 
-
-def main(arguments: list[str]) -> None:
-    if arguments[:1] == ["lab"]:
-        return lab(arguments[1:])
-    parser = argparse.ArgumentParser(prog="reproduce.sh", usage=USAGE)
-    parser.add_argument("words", nargs="*", help=argparse.SUPPRESS)
-    parser.add_argument("-f", "--file", type=Path, help="a YAML file with 'parameter: value' on each line")
-    options = parser.parse_intermixed_args(arguments)
-    names = [word for word in options.words if "=" not in word]
-    typed = typed_overrides([word for word in options.words if "=" in word], options.file)
-    if names[:1] != ["test"]:
-        return run(select(names), typed)
-    if typed:
-        raise RunError("test compares with the committed outputs, so it takes no parameters")
-    return check(names[1:])
-
-
-if __name__ == "__main__":
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        with own_kernel():
-            main(sys.argv[1:])
-    except RunError as error:
-        sys.exit(f"reproduce.sh: {error}")
-    except KeyboardInterrupt:
-        print("\nreproduce.sh: interrupted. Nothing was published.", file=sys.stderr)
-        sys.exit(130)
+    with own_kernel():
+        main(sys.argv[1:])
+except RunError as error:
+    sys.exit(f"reproduce.sh: {error}")
+except KeyboardInterrupt:
+    interrupted()

@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from workbook.runner import ROOT, RunError
+from workbook.runner import ROOT, RunError, interrupted
 
 LOCK = ROOT / "requirements.lock"
 VENV = ROOT / ".venv"
@@ -88,4 +88,4 @@ if __name__ == "__main__":
     except RunError as error:
         sys.exit(f"reproduce.sh: {error}")
     except KeyboardInterrupt:
-        sys.exit(130)
+        interrupted()

@@ -3,6 +3,10 @@
 import logging
 import re
 import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partialmethod
 from pathlib import Path
 from unittest.mock import patch
 
@@ -31,7 +35,7 @@ def execute(notebook: NotebookNode, path: Path) -> NotebookNode:
     config = Config({"KernelManager": {"transport_encryption": "auto"}} if can_encrypt else {})
     try:
         # nbclient answers an Output widget while its cell runs, which can stall the kernel for good.
-        with patch.object(NotebookClient, "on_comm_open_jupyter_widget", return_value=None):
+        with patch.object(NotebookClient, "on_comm_open_jupyter_widget", return_value=None), _held_log():
             done = papermill.execute_notebook(
                 path, path, kernel_name=KERNELSPEC["name"], cwd=NOTEBOOKS, progress_bar=bar, config=config
             )
@@ -53,6 +57,20 @@ def execute(notebook: NotebookNode, path: Path) -> NotebookNode:
     return done
 
 
+@contextmanager
+def _held_log() -> Iterator[None]:
+    """Print the kernel's own log once it has ended, and not at all after Ctrl-C, when it is a traceback."""
+    with tempfile.TemporaryFile("w+", errors="replace") as log:
+        start = partialmethod(NotebookClient.start_new_kernel, stderr=log)
+        try:
+            with patch.object(NotebookClient, "start_new_kernel", start):
+                yield
+        finally:
+            if not isinstance(sys.exception(), KeyboardInterrupt):
+                log.seek(0)
+                sys.stderr.write(log.read())
+
+
 def clean(notebook: NotebookNode, paths: dict[Path, str]) -> None:
     """Drop what differs from run to run, and write each of `paths` in the outputs as its stand-in."""
 
@@ -64,6 +82,8 @@ def clean(notebook: NotebookNode, paths: dict[Path, str]) -> None:
     notebook.metadata = nbformat.from_dict({"kernelspec": KERNELSPEC, "language_info": {"name": "python"}})
     for cell in notebook.cells:
         cell.metadata = NotebookNode(tags=cell.metadata.tags) if cell.metadata.get("tags") else NotebookNode()
+        if "hide-input" in cell.metadata.get("tags", []):  # the book folds such a cell: make JupyterLab too
+            cell.metadata.jupyter = NotebookNode(source_hidden=True)
         if cell.cell_type != "code":
             continue
         cell.outputs = _joined(cell.outputs)

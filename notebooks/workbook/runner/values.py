@@ -30,6 +30,8 @@ def read_value(typed: Any, default: Any) -> Any:
 
     if isinstance(default, list | tuple) or (default is None and isinstance(typed, list)):
         items = typed if isinstance(typed, list) else [typed]
+        if default and isinstance(default[0], list) and items and not any(isinstance(x, list) for x in items):
+            items = [items]  # one row of a table
         # The first item stands for all, unless the default is a record of mixed kinds.
         like = default[0] if default and len({_kind(item) for item in default}) == 1 else None
         values = [read_value(item, like) for item in items]
