@@ -1,5 +1,5 @@
 #!/bin/sh
-# Run the workbook, its tests or JupyterLab, from any folder. See ./reproduce.sh --help.
+# Run the workbook, its tests or JupyterLab, or build its site, from any folder. See ./reproduce.sh --help.
 set -eu
 
 script=$0

@@ -2,12 +2,16 @@
 
 import csv
 import math
+from functools import partial
 from pathlib import Path
+
+from workbook import verdicts
+from workbook.pictures import is_sealed
 
 DEFAULT_NOISE = 1e-10
 ERROR_FACTOR = 2.0
 RTOL = 1e-3
-LEDGER_COLUMNS = ["item", "quantity", "paper", "here", "verdict", "note"]
+THREE_DIGITS = 1.1e-2  # the ledger keeps no more of a claim's value, and the last may round either way
 
 Rows = list[dict[str, str]]
 
@@ -28,7 +32,14 @@ def differences(committed_dir: str | Path, fresh_dir: str | Path, *, complete: b
             found.append(f"no CSV file in {committed_dir} or in {fresh_dir}")
     for name in sorted(committed.keys() & fresh.keys()):
         found += [f"{name}: {line}" for line in _compare(*_read(committed[name]), *_read(fresh[name]))]
-    return found
+    return found + _pictures(Path(committed_dir), Path(fresh_dir))
+
+
+def _pictures(committed: Path, fresh: Path) -> list[str]:
+    """A committed picture must be the one that was saved with its data, which `_compare` vouches for."""
+    names = {path.name for folder in (committed, fresh) for path in folder.glob("*.png")}
+    fault = "is missing, or was not saved with the CSV and the PDF beside it. Run its notebook again"
+    return [f"{name}: {fault}" for name in sorted(names) if not is_sealed(committed / name)]
 
 
 def _read(path: Path) -> tuple[list[str], Rows]:
@@ -51,14 +62,12 @@ def _compare(header: list[str], old: Rows, new_header: list[str], new: Rows) -> 
     ]
     found = []
     for column in header:
-        # The ledger's values hold times and rounding errors; its verdicts say what matters of them.
         if "seconds" in column or "measured" in column or column == "noise":
-            continue
-        if header == LEDGER_COLUMNS and column == "here":
             continue
         sizes = [abs(x) for row in old if (x := _number(row[column])) is not None and math.isfinite(x)]
         zero = 1e-12 * max(sizes, default=0)
-        if wrong := [(line, a, b) for line, a, b in pairs if not _agree(column, a, b, zero)]:
+        agree = _ledgers_agree if header == verdicts.COLUMNS else partial(_agree, zero=zero)
+        if wrong := [(line, a, b) for line, a, b in pairs if not agree(column, a, b)]:
             line, a, b = wrong[0]
             found.append(f"{column} differs in {len(wrong)} rows; on line {line}, {a[column]} is {b[column]}")
     return found
@@ -72,10 +81,27 @@ def _agree(column: str, old: dict[str, str], new: dict[str, str], zero: float) -
         return False
     if "error" in column or "estimate" in column:
         noise = _number(old.get("noise", ""))
-        noise = DEFAULT_NOISE if noise is None else noise
-        a, b = abs(a) + noise, abs(b) + noise
-        return a <= ERROR_FACTOR * b and b <= ERROR_FACTOR * a
+        return _close(a, b, DEFAULT_NOISE if noise is None else noise)
     return math.isclose(a, b, rel_tol=RTOL, abs_tol=zero)
+
+
+def _ledgers_agree(column: str, old: dict[str, str], new: dict[str, str]) -> bool:
+    """Our value is compared as an error if its row has a noise level, and otherwise as any number."""
+    if old[column] == new[column]:
+        return True
+    if column != "here":
+        return column in ("verdict", "note") and verdicts.fragile(old)
+    if old["kind"] == "time":
+        return True
+    a, b = float(old["here"]), float(new["here"])
+    if old["noise"]:
+        return _close(a, b, float(old["noise"]))
+    return math.isclose(a, b, rel_tol=RTOL if old["rule"] == verdicts.DIGITS else THREE_DIGITS)
+
+
+def _close(a: float, b: float, noise: float) -> bool:
+    a, b = abs(a) + noise, abs(b) + noise
+    return a <= ERROR_FACTOR * b and b <= ERROR_FACTOR * a
 
 
 def _number(text: str) -> float | None:

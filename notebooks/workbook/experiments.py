@@ -16,6 +16,9 @@ from workbook.cache import cached
 from workbook.reference import Reference, reference
 
 LOWEST_Z_LEFT = -400.0  # one list of eigenvalues then serves all of the paper's strips
+NOISE_MARGIN = 100  # over eps times the terms of a sum, since the solves are not correctly rounded
+# Not the smallest error, for then a lucky dip in the rounding would pass for convergence
+SETTLED = "largest error at the last three N"
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ def measure(rule: paper.Rule, resolvent: paper.DirectResolvent, t: float, exact:
     """Return a rule's solves, its error in the 2-norm, and a level below which that error is rounding."""
     error = exact.error(paper.integrate(rule, resolvent, t))
     terms = np.abs(rule.kernel(t)) @ np.linalg.norm(resolvent(rule.nodes), axis=1)
-    return {"solves": len(rule.nodes), "error": error, "noise": 100 * np.finfo(float).eps * terms}
+    return {"solves": len(rule.nodes), "error": error, "noise": NOISE_MARGIN * np.finfo(float).eps * terms}
 
 
 def fewest_intervals(
@@ -79,6 +82,24 @@ def fewest_intervals(
     while not row["reached"] and row["N"] < (most or 1.5 * forecast + 10):
         row = attempt(row["N"] + 1)
     return row
+
+
+def first_passing(passes: Callable[[int], bool], listed: list[int]) -> float:
+    """Return the smallest N that passes, by bisection below the first listed N that does, or infinity."""
+    low = 1  # no rule has so few intervals
+    for high in sorted(listed):
+        if passes(high):
+            while high - low > 1:
+                middle = (low + high) // 2
+                low, high = (low, middle) if passes(middle) else (middle, high)
+            return high
+        low = high
+    return np.inf
+
+
+def settled(rows: list[dict[str, Any]], **where: Any) -> tuple[float, float]:
+    """Return the error at which a curve ends, as `SETTLED` defines it, and its rounding level."""
+    return column(rows, "error", **where)[-3:].max(), column(rows, "noise", **where)[-1]
 
 
 def column(rows: list[dict[str, Any]], name: str, **where: Any) -> np.ndarray:

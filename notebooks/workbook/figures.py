@@ -1,7 +1,7 @@
 """One style for every figure, and saving that gives the same bytes each time.
 
 A notebook calls `use_style` once, draws each method with `style`, and ends with `save_figure`, which
-writes NAME.png, NAME.pdf and the data as NAME.csv.
+writes NAME.png, NAME.pdf and the data as NAME.csv, and seals the three together (`workbook.pictures`).
 
 `workbook.baselines` compares a fresh CSV with the committed one. The name of a column says how:
 
@@ -27,6 +27,8 @@ import matplotlib as mpl
 import numpy as np
 from IPython.display import Markdown, display
 from matplotlib.figure import Figure
+
+from workbook.pictures import check_drawn, seal
 
 Row = Mapping[str, Any]
 Data = Mapping[str, Any] | Iterable[Row]
@@ -76,6 +78,12 @@ def style(method: str, **changes: Any) -> dict[str, Any]:
     return {"color": COLOURS[method], "marker": MARKERS[method], "label": method, **changes}
 
 
+def shades(count: int) -> list[dict[str, Any]]:
+    """Return looks for times, or other ordered values: dark to light, with distinct markers."""
+    colours = mpl.colormaps["plasma"](np.linspace(0, 0.8, count))  # the rest is too pale on white
+    return [{"color": colour, "marker": "os^DvP"[k % 6]} for k, colour in enumerate(colours)]
+
+
 def rows_of(data: Data, **labels: Any) -> list[dict[str, Any]]:
     """Return `data`, which is rows or a mapping of columns, as rows that each start with `labels`.
 
@@ -87,23 +95,32 @@ def rows_of(data: Data, **labels: Any) -> list[dict[str, Any]]:
     return [{**labels, **row} for row in data]
 
 
-def save_table(data: Data, name: str, output_dir: str | Path) -> None:
+def save_table(data: Data, name: str, output_dir: str | Path, *, header: list[str] | None = None) -> None:
     """Write rows, or a mapping of columns, to NAME.csv with six significant digits."""
     rows = rows_of(data)
     path = Path(output_dir) / f"{name}.csv"
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, _header(rows), lineterminator="\n")
+        writer = csv.DictWriter(file, header or _header(rows), lineterminator="\n")
         writer.writeheader()
         writer.writerows({key: _text(value, 6) for key, value in row.items()} for row in rows)
 
 
-def save_figure(figure: Figure, name: str, output_dir: str | Path, data: Data) -> None:
-    """Write NAME.png, NAME.pdf and NAME.csv, with no date or version in them."""
-    save_table(data, name, output_dir)
+def save_figure(
+    figure: Figure, name: str, output_dir: str | Path, data: Data, *, shows: Iterable[tuple[str, str]] = ()
+) -> None:
+    """Write NAME.png, NAME.pdf and NAME.csv, with no date or version in them.
+
+    `shows` lists pairs of columns, x and y. The figure is refused unless it draws all their points.
+    """
+    rows = rows_of(data)
+    for x, y in shows:
+        check_drawn(figure, rows, x, y)
+    save_table(rows, name, output_dir)
     folder = Path(output_dir)
     figure.savefig(folder / f"{name}.png", dpi=150, metadata={"Software": None})
     figure.savefig(folder / f"{name}.pdf", metadata=dict.fromkeys(["CreationDate", "Creator", "Producer"]))
+    seal(folder / f"{name}.png")
 
 
 def show_table(data: Data) -> None:

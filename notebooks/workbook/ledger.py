@@ -1,76 +1,104 @@
-"""The ledger: each result that the paper prints, beside ours, with a verdict that follows from a rule."""
+"""The ledger: each result of the paper beside ours, with a verdict by a rule of `workbook.verdicts`."""
 
-import csv
-from decimal import Decimal
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from workbook import verdicts
 from workbook.figures import save_table
+from workbook.printed import SETTINGS
+from workbook.verdicts import AT_MOST, BELOW, COLUMNS, DIGITS, NO_RULE, SIZE, UNEXPLAINED, Row
 
 COMMITTED = Path(__file__).parents[2] / "figures"
-VERDICTS = ("agrees", "differs", "not comparable")
+
+
+class Because(NamedTuple):
+    """The cause of a difference. It enters the ledger only if the notebook's computation has `shown` it."""
+
+    shown: bool | np.bool_
+    text: str
 
 
 class Ledger:
-    """One notebook's rows. Each method is one rule, and takes the paper's value as it is printed.
+    """One notebook's rows.
 
-    `why` explains a disagreement, and enters the row's note only where there is one.
+    `parameters` are the notebook's, and unless they are the paper's it is not `judging` and saves no row.
+
+    The methods take the paper's value as it is printed, or "" where it prints none, and these options:
+    `why` explains a difference, `remark` is for any verdict, and `noise` is how far rounding can move ours.
     """
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, parameters: Mapping[str, Any]) -> None:
         self.name = name
-        self.rows: list[dict[str, str]] = []
+        self.changed = [key for key, value in SETTINGS[name].items() if not same(parameters[key], value)]
+        self.rows: list[Row] = []
 
-    def digits(self, item: str, quantity: str, paper: str, here: float, why: str = "") -> None:
-        """Agrees if ours rounds to the digits that the paper prints."""
-        last_place = 10.0 ** int(Decimal(paper).as_tuple().exponent)
-        agrees = abs(here - float(paper)) <= last_place / 2
-        self._add(item, quantity, paper, f"{here:.5g}", agrees, "the printed digits", why)
+    @property
+    def judging(self) -> bool:
+        return not self.changed
 
-    def size(self, item: str, quantity: str, paper: str, here: float, why: str = "") -> None:
-        """Agrees if ours is within a factor of ten, for values that the paper gives as a power of ten."""
-        agrees = 0.1 <= here / float(paper) <= 10
-        self._add(item, quantity, paper, f"{here:.2g}", agrees, "within a factor of 10", why)
+    def digits(self, item: str, quantity: str, paper: str, here: float, **options: Any) -> None:
+        """A number, which agrees if ours rounds to the digits that the paper prints."""
+        self._add(item, quantity, "number", paper, here, DIGITS, **options)
 
-    def at_most(self, item: str, quantity: str, paper: str, here: float, limit: float, why: str = "") -> None:
-        """Agrees if ours is no larger than the limit that the paper's claim sets."""
-        self._add(item, quantity, paper, f"{here:.3g}", here <= limit, f"at most {limit:g}", why)
+    def size(self, item: str, quantity: str, paper: str, here: float, **options: Any) -> None:
+        """A number that the paper gives as a power of ten, which agrees within a factor of ten."""
+        self._add(item, quantity, "number", paper, here, SIZE, **options)
 
-    def claim(self, item: str, quantity: str, paper: str, here: str, holds: bool, why: str = "") -> None:
-        """Agrees if the condition named in `quantity` holds."""
-        self._add(item, quantity, paper, here, holds, "the stated condition", why)
+    def at_most(
+        self, item: str, quantity: str, paper: str, here: float, limit: float, **options: Any
+    ) -> None:
+        """A claim, which holds if ours is no larger than the limit."""
+        self._add(item, quantity, "claim", paper, here, f"{AT_MOST} {limit:g}", **options)
+
+    def below(self, item: str, quantity: str, paper: str, here: float, limit: float, **options: Any) -> None:
+        """A claim, which holds if ours is smaller than the limit."""
+        self._add(item, quantity, "claim", paper, here, f"{BELOW} {limit:g}", **options)
 
     def timing(self, item: str, quantity: str, paper: str, seconds: float) -> None:
-        """Records a time, which is never judged."""
-        self._add(item, quantity, f"{paper} s", f"{seconds:.3g} s", None, "times depend on the machine", "")
+        """A time in seconds, which is never judged."""
+        self._add(item, quantity, "time", paper, seconds, NO_RULE)
 
     def save(self, output_dir: str | Path) -> None:
         """Write the rows to ledger/NAME.csv, and print the totals."""
-        save_table(self.rows, self.name, Path(output_dir) / "ledger")
-        print(totals(self.rows))
+        rows = self.rows if self.judging else []
+        save_table(rows, self.name, Path(output_dir) / "ledger", header=COLUMNS)
+        changed = f", because these are not the paper's: {', '.join(self.changed)}" if self.changed else ""
+        print(verdicts.totals(rows) + changed)
 
     def _add(
-        self, item: str, quantity: str, paper: str, here: str, agrees: bool | None, rule: str, why: str
+        self,
+        item: str,
+        quantity: str,
+        kind: str,
+        paper: str,
+        here: float,
+        rule: str,
+        *,
+        why: Because | None = None,
+        remark: str = "",
+        noise: float = 0.0,
     ) -> None:
-        verdict = "not comparable" if agrees is None else "agrees" if agrees else "differs"
-        note = f"Rule: {rule}." + (f" {why or 'UNEXPLAINED'}" if verdict == "differs" else "")
-        row = {"item": item, "quantity": quantity, "paper": paper, "here": here, "verdict": verdict}
-        self.rows.append({**row, "note": note})
+        text = f"{here:.{6 if rule == DIGITS else 3}g}"
+        verdict = verdicts.verdict(rule, paper, float(text))
+        cause = "" if verdict != "differs" else why.text if why and why.shown else UNEXPLAINED
+        level, note = f"{noise:.2g}" if noise else "", f"{cause} {remark}".strip()
+        values = [item, quantity, kind, paper, text, level, rule, verdict, note]
+        self.rows.append(dict(zip(COLUMNS, values, strict=True)))
 
 
-def totals(rows: list[dict[str, str]]) -> str:
-    """Count the rows with each verdict."""
-    counts = ", ".join(f"{verdict}: {sum(row['verdict'] == verdict for row in rows)}" for verdict in VERDICTS)
-    return f"{len(rows)} rows of the ledger. {counts}"
+def same(given: Any, printed: Any) -> bool:
+    """Compare two values of a parameter, whether they are numbers, lists, tuples or arrays."""
+    if not isinstance(printed, list):
+        return np.ndim(given) == 0 and given == printed
+    return np.iterable(given) and len(given) == len(printed) and all(map(same, given, printed))
 
 
-def merged(names: list[str], output_dir: str | Path) -> list[dict[str, str]]:
-    """Read these notebooks' rows from `output_dir`, or from figures/ for those that did not write there."""
-    rows: list[dict[str, str]] = []
-    for name in names:
-        paths = [Path(folder) / "ledger" / f"{name}.csv" for folder in (output_dir, COMMITTED)]
-        path = next(filter(Path.exists, paths), None)
-        if path is None:
-            raise FileNotFoundError(f"The ledger has no rows from {name}: run that notebook first.")
-        with path.open(newline="", encoding="utf-8") as file:
-            rows += csv.DictReader(file)
-    return rows
+def part(name: str, output_dir: str | Path) -> list[Row]:
+    """Read a notebook's rows from `output_dir`, or from figures/ if it did not write there."""
+    for folder in (output_dir, COMMITTED):
+        if (path := Path(folder) / "ledger" / f"{name}.csv").exists():
+            return verdicts.read(path)
+    raise FileNotFoundError(f"The ledger has no rows from {name}: run that notebook first.")

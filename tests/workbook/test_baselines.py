@@ -1,10 +1,16 @@
 """The comparison of figure data must pass what a processor changes, and nothing else."""
 
-import pytest
+import shutil
 
+import pytest
+from matplotlib.figure import Figure
+from PIL import Image
+from PIL.PngImagePlugin import PngInfo
+
+from bromwich import plots
 from workbook.baselines import differences
-from workbook.figures import save_table
-from workbook.ledger import Ledger, merged
+from workbook.figures import save_figure, save_table
+from workbook.pictures import SEAL
 
 ROW = {"method": "ellipse", "x": 0.5, "error": 1e-6, "noise": 1e-9, "seconds": 2.0, "measured_mib": 80.0}
 
@@ -47,27 +53,47 @@ def test_missing_rows_columns_and_files(tmp_path):
     assert len(differences(tmp_path / "old", tmp_path / "new", complete=False)) == 1
 
 
-def test_the_ledger_follows_its_rules():
-    ledger = Ledger("part")
-    for here in (0.31604, 0.31606):
-        ledger.digits("item", "c", "0.3160", here, "Because.")
-    for here in (9e-11, 9e-13):
-        ledger.size("item", "precision", "1e-11", here)
-    for here in (4, 6):
-        ledger.at_most("item", "steps", "4 or 5", here, 5)
-    ledger.timing("item", "time", "15.3", 1e9)
-    assert [row["verdict"] for row in ledger.rows] == ["agrees", "differs"] * 3 + ["not comparable"]
-    assert ["Because." in row["note"] for row in ledger.rows[:2]] == [False, True]
-    assert "UNEXPLAINED" in ledger.rows[3]["note"]
+@pytest.fixture
+def saved(tmp_path):
+    """The same two figures, saved in old/ and in new/."""
+    for name, errors in {"one": [1e-2, 1e-5], "two": [1e-1, 1e-3]}.items():
+        for folder in ("old", "new"):
+            figure = plots.convergence([5, 10], errors, ax=Figure().subplots()).figure
+            save_figure(
+                figure, name, tmp_path / folder, {"N": [5, 10], "error": errors}, shows=[("N", "error")]
+            )
+    assert differences(tmp_path / "old", tmp_path / "new") == []
+    return tmp_path / "old"
 
 
-def test_ledgers_are_compared_by_verdict(tmp_path):
-    for folder, here in {"old": 1e-12, "same": 1e-10, "worse": 1e-3}.items():
-        ledger = Ledger("part")
-        ledger.at_most("item", "error", "5e-6", here, 5e-6)
-        ledger.save(tmp_path / folder)
-    assert differences(tmp_path / "old", tmp_path / "same") == []
-    assert "verdict differs" in differences(tmp_path / "old", tmp_path / "worse")[0]
-    assert merged(["part"], tmp_path / "worse") == ledger.rows
-    with pytest.raises(FileNotFoundError, match="absent"):
-        merged(["absent"], tmp_path)
+def paint(folder):
+    with Image.open(folder / "one.png") as image:
+        info = PngInfo()
+        info.add_text(SEAL, image.info[SEAL])
+        image.putpixel((9, 9), (0, 0, 0, 255))
+    image.save(folder / "one.png", pnginfo=info)
+
+
+@pytest.mark.parametrize(
+    "tamper",
+    [
+        lambda folder: shutil.copy(folder / "two.png", folder / "one.png"),
+        lambda folder: shutil.copy(folder / "two.pdf", folder / "one.pdf"),
+        lambda folder: (folder / "one.csv").write_text("N,error\n5,0.011\n10,1e-05\n"),
+        lambda folder: (folder / "one.png").unlink(),
+        paint,
+    ],
+)
+def test_a_picture_that_was_not_saved_with_its_data_is_named(saved, tamper):
+    tamper(saved)
+    (line,) = differences(saved, saved.with_name("new"))
+    assert line.startswith("one.png")
+
+
+def test_a_figure_that_does_not_draw_its_data_is_not_saved(tmp_path):
+    figure = plots.convergence([5, 10], [1e-2, 1e-3], ax=Figure().subplots()).figure
+    with pytest.raises(ValueError, match="lacks N = 10, error = 1e-05"):
+        save_figure(figure, "one", tmp_path, {"N": [5, 10], "error": [1e-2, 1e-5]}, shows=[("N", "error")])
+    with pytest.raises(ValueError, match="No row"):
+        save_figure(figure, "one", tmp_path, {"N": [5, 10]}, shows=[("N", "error")])
+    assert not list(tmp_path.iterdir())

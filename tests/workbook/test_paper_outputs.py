@@ -1,12 +1,19 @@
 """The committed results are complete, and the cache behind them cannot serve a stale one."""
 
-import csv
 from types import SimpleNamespace
 
+import nbformat
 import numpy as np
+import pytest
 
-from workbook import cache
-from workbook.ledger import COMMITTED, VERDICTS
+from workbook import cache, verdicts
+from workbook.ledger import COMMITTED, part
+from workbook.pictures import is_sealed
+from workbook.printed import SETTINGS
+from workbook.runner import NOTEBOOKS
+from workbook.runner.parameters import defaults
+
+PICTURES = sorted([*COMMITTED.glob("figure_*.png"), *COMMITTED.glob("extra_*.png")])
 
 
 def test_every_figure_and_table_is_there():
@@ -16,13 +23,26 @@ def test_every_figure_and_table_is_there():
     assert all(len(list(COMMITTED.glob(f"table_{number}_*.csv"))) == 1 for number in range(1, 5))
 
 
-def test_the_ledger_explains_every_difference():
-    with (COMMITTED / "paper_vs_here.csv").open(encoding="utf-8") as file:
-        rows = list(csv.DictReader(file))
-    assert list(rows[0]) == ["item", "quantity", "paper", "here", "verdict", "note"]
-    assert len(rows) > 50
-    assert {row["verdict"] for row in rows} == set(VERDICTS)
-    assert not [row for row in rows if "UNEXPLAINED" in row["note"]]
+@pytest.mark.parametrize("png", PICTURES, ids=lambda path: path.stem)
+def test_each_picture_is_the_one_saved_with_its_data(png):
+    assert is_sealed(png)
+
+
+def test_the_ledger_is_its_parts_and_each_verdict_follows_from_its_row():
+    rows = verdicts.read(COMMITTED / "paper_vs_here.csv")
+    assert all(part(name, COMMITTED) for name in SETTINGS)
+    assert rows == [row for name in SETTINGS for row in part(name, COMMITTED)]
+    assert {row["kind"] for row in rows} == set(verdicts.KINDS)
+    for row in rows:
+        assert row["verdict"] == verdicts.verdict(row["rule"], row["paper"], float(row["here"])), row
+        assert row["note"] or row["verdict"] != "differs", row
+
+
+@pytest.mark.parametrize("name", SETTINGS)
+def test_a_notebook_is_judged_at_its_defaults_and_by_all_its_parameters(name):
+    parameters = defaults(nbformat.read(NOTEBOOKS / f"{name}.ipynb", as_version=4))
+    del parameters["output_dir"]
+    assert parameters == SETTINGS[name]
 
 
 def test_the_cache_is_keyed_on_inputs_and_code(tmp_path, monkeypatch):

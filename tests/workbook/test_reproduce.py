@@ -68,7 +68,7 @@ def test_a_run_publishes_clean_notebooks_made_by_this_interpreter_and_library(ch
     decoy.parent.mkdir(parents=True)
     decoy.write_text(json.dumps({"argv": ["false"], "display_name": "Another", "language": "python"}))
     checkout.variables["JUPYTER_PATH"] = str(checkout.home)
-    ledger = "item,quantity,paper,here,verdict,note\\n" + "a,b,1,1,agrees,\\n" * 2 + "a,b,1,2,differs,\\n"
+    ledger = "kind,rule,verdict,note\\n" + "claim,below 1,agrees,\\n" * 2 + "number,none,differs,\\n"
     path = checkout.add(
         "01_first",
         WRITE,
@@ -80,7 +80,7 @@ def test_a_run_publishes_clean_notebooks_made_by_this_interpreter_and_library(ch
 
     status, output = checkout.run()
     assert status == 0, output
-    assert "[1/1] 01_first" in output and "2  agrees" in output and "1  differs" in output
+    assert "[1/1] 01_first" in output and "Claims, 2: 2 true" in output and "1 different" in output
     assert (checkout.root / "figures/data.csv").read_text() == "tol,twice\n0.001,0.002\n"
     cells = nbformat.read(path, as_version=4).cells
     assert cells[1].source == PARAMETERS
@@ -111,6 +111,7 @@ def test_other_parameters_go_to_their_own_folder(checkout):
         (["1", "tol=tiny"], "tol needs a number"),
         (["1", "data_path=absent.csv"], "home/absent.csv"),
         (["1", "output_dir=../a checkout/figures"], "is in use"),
+        (["book", "tol=1"], "book takes"),
         (["frist"], "'frist' is not a notebook"),
     ],
 )

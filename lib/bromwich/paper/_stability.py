@@ -44,9 +44,10 @@ def feasibility(arc: Arc, A: Matrix, t: float, tol: float, *, samples: int = 10)
 
     The paper does not say how a condition number becomes rho. We take rho = eps * condition, which suits
     a transform of size one. It is a forecast that can err either way: `invert` measures rounding instead.
+    The points run from the real axis to the arc's end, so ``samples=1`` takes the centre node alone.
     """
     constant, A, tol = stability_constant(arc, t), as_entries(A), as_positive(tol, "tol")
-    x = np.linspace(0, arc.truncation * np.pi, as_count(samples, "samples", 2))
+    x = np.linspace(0, arc.truncation * np.pi, as_count(samples, "samples", 1))
     z = arc.contour.z(np.append(x, -x) if np.iscomplexobj(A) else x)
     shifted = [abs(sp.csr_array(point * sp.identity(A.shape[0]) - sp.csr_array(A))) for point in z]
     sizes = [np.sqrt(B.sum(axis=0).max() * B.sum(axis=1).max()) for B in shifted]  # at least the 2-norm

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from workbook.book.build import build
 from workbook.runner import RunError
 from workbook.runner.checks import check
 from workbook.runner.lab import lab
@@ -17,6 +18,7 @@ USAGE = """
   ./reproduce.sh NAME... PARAMETER=VALUE...
   ./reproduce.sh NAME... -f FILE.yaml    with other parameters, into a new folder under runs/
   ./reproduce.sh test [NAME...]          pytest and nbval, or nbval on those notebooks
+  ./reproduce.sh book                    the notebooks and the manual as a site, in build/book
   ./reproduce.sh lab [OPTION...]         JupyterLab, with Jupyter's own options"""
 
 
@@ -29,6 +31,10 @@ def main(arguments: list[str]) -> None:
     options = parser.parse_intermixed_args(arguments)
     names = [word for word in options.words if "=" not in word]
     typed = typed_overrides([word for word in options.words if "=" in word], options.file)
+    if names[:1] == ["book"]:
+        if typed or names[1:]:
+            raise RunError("book takes the notebooks as they are, and no other argument")
+        return build()
     if names[:1] != ["test"]:
         return run(select(names), typed)
     if typed:

@@ -59,16 +59,16 @@ def execute(notebook: NotebookNode, path: Path) -> NotebookNode:
 
 @contextmanager
 def _held_log() -> Iterator[None]:
-    """Print the kernel's own log once it has ended, and not at all after Ctrl-C, when it is a traceback."""
+    """Print the kernel's own log only if it dies. Stopping a kernel, as Ctrl-C does, logs a traceback."""
     with tempfile.TemporaryFile("w+", errors="replace") as log:
         start = partialmethod(NotebookClient.start_new_kernel, stderr=log)
         try:
             with patch.object(NotebookClient, "start_new_kernel", start):
                 yield
-        finally:
-            if not isinstance(sys.exception(), KeyboardInterrupt):
-                log.seek(0)
-                sys.stderr.write(log.read())
+        except DeadKernelError:
+            log.seek(0)
+            sys.stderr.write(log.read())
+            raise
 
 
 def clean(notebook: NotebookNode, paths: dict[Path, str]) -> None:

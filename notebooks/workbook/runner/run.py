@@ -1,15 +1,15 @@
 """Run notebooks, report on them, and publish what they wrote."""
 
-import csv
 import shutil
+import textwrap
 import time
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import nbformat
 import yaml
 
+from workbook import verdicts
 from workbook.runner import FIGURES, NOTEBOOKS, ROOT, RUNS, RunError
 from workbook.runner.execution import clean, execute
 from workbook.runner.parameters import assign, defaults, overrides_for, refuse_unknown
@@ -37,20 +37,13 @@ def run(paths: list[Path], typed: dict[str, Any]) -> None:
             print(f"  done in {time.perf_counter() - began:.1f} s", flush=True)
 
         if stage / "figures" / LEDGER in written(stage / "figures"):
-            print(ledger_totals(stage / "figures" / LEDGER))
+            print(f"The ledger, {LEDGER}:")
+            print(textwrap.indent(verdicts.totals(verdicts.read(stage / "figures" / LEDGER)), "  "))
         if own_folder:
             (stage / "figures" / "parameters.yaml").write_text(yaml.safe_dump(typed), encoding="utf-8")
         publish({stage / "figures": own_folder or FIGURES, stage / "notebooks": own_folder or NOTEBOOKS})
     where = own_folder or f"{NOTEBOOKS} and {FIGURES}"
     print(f"Finished in {time.perf_counter() - start:.1f} s. The results are in {where}")
-
-
-def ledger_totals(path: Path) -> str:
-    """Count the ledger's rows by verdict."""
-    with path.open(encoding="utf-8", newline="") as file:
-        verdicts = Counter(row["verdict"] for row in csv.DictReader(file))
-    counts = "".join(f"\n  {count:4d}  {verdict}" for verdict, count in verdicts.most_common())
-    return f"The paper against this run, {verdicts.total()} results ({LEDGER}):{counts}"
 
 
 def _run_one(notebook: nbformat.NotebookNode, path: Path, output: Path, has_own_folder: bool) -> None:

@@ -1,0 +1,1 @@
+"""./reproduce.sh book: the notebooks as committed, the manual and the reference, as one static site."""
