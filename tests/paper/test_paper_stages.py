@@ -140,6 +140,13 @@ def test_feasibility_matches_the_captions_of_figure_6(tol, caption, feasible):
     assert forecast.feasible is feasible
 
 
+def test_one_sample_takes_the_condition_number_at_the_centre_node():
+    # For a diagonal matrix it is the ratio of the distances to the farthest and the nearest eigenvalue.
+    z = CONTOUR.right_end
+    forecast = paper.feasibility(ARC, np.diag([-1.0, -30.0]), 1.0, 1e-6, samples=1)
+    assert forecast.condition == pytest.approx((z + 30) / (z + 1), rel=1e-3)
+
+
 def test_a_window_serves_every_time_in_it():
     resolvent = paper.DirectResolvent(SYSTEM)
     window = paper.time_window(INNER, resolvent, 1, 10, 1e-7)

@@ -38,6 +38,7 @@ class Pages:
             self._put(path, self._relinked(path.read_text(encoding="utf-8"), path))
         for path in self.notebooks:
             notebook = nbformat.read(path, as_version=4)
+            notebook.metadata.setdefault("language_info", {"name": "python"})
             for cell in notebook.cells:
                 if cell.cell_type == "markdown":
                     cell.source = self._relinked(cell.source, path)
