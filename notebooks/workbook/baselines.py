@@ -37,7 +37,7 @@ def differences(committed_dir: str | Path, fresh_dir: str | Path, *, complete: b
 
 def _pictures(committed: Path, fresh: Path) -> list[str]:
     """A committed picture must be the one that was saved with its data, which `_compare` vouches for."""
-    names = {path.name for folder in (committed, fresh) for path in folder.glob("*.png")}
+    names = [path.name for path in fresh.glob("*.png") if is_sealed(path)]  # not copies of unsealed ones
     fault = "is missing, or was not saved with the CSV and the PDF beside it. Run its notebook again"
     return [f"{name}: {fault}" for name in sorted(names) if not is_sealed(committed / name)]
 

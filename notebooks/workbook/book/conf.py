@@ -26,8 +26,9 @@ suppress_warnings = ["misc.highlighting_failure"]  # the manual's signatures are
 default_role = "py:obj"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-napoleon_use_ivar = True
-napoleon_use_rtype = False
+# Plain lists, which can hold "rtol, atol : float" and link no word of a type by mistake
+napoleon_custom_sections = [("Attributes", "params_style")]
+napoleon_use_param = napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
 bibtex_bibfiles = [str(ROOT / "docs/references.bib")]
@@ -36,6 +37,7 @@ bibtex_default_style = "plain"
 html_theme = "furo"
 html_title = f"bromwich {release}"
 html_math_renderer = "mathml"
+html_show_search_summary = False  # a browser cannot fetch summaries from a site opened as files
 html_static_path = ["static"]
 html_css_files = ["book.css"]
 html_show_copyright = html_show_sourcelink = html_copy_source = False
