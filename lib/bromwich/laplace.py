@@ -13,7 +13,7 @@ from bromwich.linalg.parallel import numerics
 from bromwich.problem.forcing import MIRRORED, TEST_POINTS
 from bromwich.problem.goal import HUGE, OFFER, as_goal
 from bromwich.problem.inputs import as_array, as_times
-from bromwich.transforms.inversion import EARLIER, Inversion
+from bromwich.transforms.inversion import EARLIER, Inversion, Request
 
 MAX_VALUES = 2**24  # nodes times entries on one contour: 256 MiB
 MAX_NODES = 2**20
@@ -90,18 +90,8 @@ def inverse_laplace(
             min(SHARE * goal.rtol, COARSEST),
             0.0,
         ):  # f may be far smaller at t than its transform suggests
-            inversion = Inversion(
-                transform,
-                poles,
-                EARLIER * times[0],
-                times[-1],
-                precision=precision,
-                real=real,
-                max_nodes=nodes,
-                name="func",
-                times=times,
-            )
-            values, errors = inversion(times)
+            request = Request(EARLIER * times[0], times[-1], precision, real, nodes, "func", times)
+            values, errors = Inversion(transform, poles, request)(times)
             if not (np.abs(values) < HUGE).all():
                 raise AccuracyError("The inverse overflows double precision. Ask for a shorter t.")
             if (

@@ -26,8 +26,9 @@ from bromwich.problem.forcing import IMPULSE, Forcing
 from bromwich.problem.goal import OFFER, TINY, Goal
 from bromwich.problem.signals import Drive, make_drive
 from bromwich.routes.leg import Leg, Transformed
-from bromwich.transforms.inversion import EARLIER
-from bromwich.transforms.tabulation import Span, Widened, examine, tabulate
+from bromwich.transforms.inversion import Inversion
+from bromwich.transforms.span import Span, Widened
+from bromwich.transforms.tabulation import request_for, tabulate
 
 TABLE_SHARE, COARSEST_TABLE = 1e-3, 1e-7  # the precision of a tabulated source, relative to rtol, and at most
 TABLE_MARGIN = 2.0  # on the difference between the solutions for two tables
@@ -127,7 +128,7 @@ def _fractional(control: Control, whole: Leg, forcing: Forcing, output: Matrix |
         try:
             own = [part for part in parts if part.start < whole.end]
             for span, t in zip(spans, ages, strict=True):
-                examine(span, EARLIER * t[0], t[-1], TABLE_SHARE * goal.rtol, pencil.limits, t)
+                Inversion(span, span.image.singularities, replace(request_for(span, t, TABLE_SHARE * goal.rtol, pencil.limits), times=t))
                 poles = np.r_[span.image.singularities, 0]
                 for j, vector in enumerate(span.basis):
                     own.append(

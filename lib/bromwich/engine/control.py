@@ -25,7 +25,7 @@ from bromwich.stats import Tally
 
 AIM = 0.4  # of the tolerance, for approximation and for rounding each
 ATTEMPTS = 3
-SECOND_OPINION = 10.0  # times the work so far, or half a second, for another route after one fell short
+SECOND_OPINION = 4.0  # times the work so far, or half a second, for another route after one fell short
 FORESEEN = 1e3  # growth up to this factor tightens the first aim; beyond it, u probably grows as well
 ROUGH = 1e-3  # the tolerance of runs that only look for sizes: the peak, or the growth of a random start
 SCOUTED = np.r_[np.geomspace(1e-8, 0.1, 15), np.linspace(0.13, 0.97, 9)]  # fractions of the time that remains
@@ -128,7 +128,8 @@ class Control:
                 if route.enclosure is not None and not whole.drive.waves:
                     self.known.spent += route.work + 2 * LEG_WORK
                 return run
-            stuck = route.enclosure is None or (attempt and (run.rounding > goal.allowed(run.peaks)).any())
+            rounding = (run.rounding / goal.allowed(run.peaks)).max()
+            stuck = route.enclosure is None or rounding > (1 if attempt else FORESEEN**2)
             best = run if best is None or missed < excess(best, goal) else best
             if stuck:
                 break

@@ -8,7 +8,7 @@ from math import log
 
 import numpy as np
 
-from bromwich.arrays import Array, max_norm
+from bromwich.arrays import EPS, Array, max_norm
 from bromwich.engine.growth import Growth
 from bromwich.engine.pace import Pace
 from bromwich.errors import TooLong
@@ -77,6 +77,8 @@ def march(
                 local[0] *= 1 + (growth.beyond(route.rate, leg.times)[:, None] - 1) * unshared
                 local[1] *= 1 + (factors - 1) * unshared
             local[1] += passage.measured
+            for wave in leg.drive.waves:  # the times of many samples are rounded by much of their spacing
+                local[1] += EPS * np.searchsorted(wave.knots, leg.times)[:, None] * np.maximum.accumulate(sizes)
             total = local
             if made and last > done:
                 total = local + np.einsum(

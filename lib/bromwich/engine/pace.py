@@ -42,8 +42,10 @@ class Pace:
 
     def next(self, now: float) -> tuple[Route, float, float]:
         """The route, the end of its leg, and the work after which it is to give that leg up."""
-        self.route = self.relief if self.relief and now < self.relieved_until else self.main
-        stride, self.before = self.route.stride if self.route.certain else self.stride, self.spent
+        relieved, self.before = now < self.relieved_until, self.spent
+        self.route = self.relief if self.relief and relieved else self.main
+        stride = self.route.stride if self.route.certain else self.stride
+        stride = min(stride, self.relieved_until / SETTLED) if relieved else stride
         end = self.end if now + STRETCH * stride >= self.end else now + stride
         if end == now or not stride > self.end / HUGE:
             raise Unsuited

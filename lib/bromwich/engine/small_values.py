@@ -23,7 +23,7 @@ LEG_SHARE = 1 / 30  # of the tolerance, for each restart; most use far less than
 LEAST_DROP, MOST_DROP = 1 / 30, 1e-4  # by which the solution may fall between two restarts
 FIRST_TRY = 1e-4  # the relative tolerance of restarts, while only an atol is known
 MARGIN = 3.0  # on the difference between two runs
-STEP_ERROR = 100 * EPS  # of the nodes' rule, relative to an entry that it resolves
+STEP_ERROR = 5e-14  # of the nodes' rule, relative to an entry that it resolves
 PATIENCE = 3  # doublings without progress, after which rounding is to blame
 DECAYED = -40.0  # Re z t of a mode that can no longer show beside another in the same entry
 

@@ -19,7 +19,7 @@ WINDOW_RATIO = 10.0  # of the last to the first time on one contour; beyond it, 
 FINEST = 4 * EPS  # no sum is more precise
 DEPTH = 1.5  # exp(z_l t) is the precision to this power, which leaves the transform room to be large there
 HEADROOM = 20.0  # the factor by which a tail, or rounding, is kept below the precision
-LEAST_ROOM, MOST_ROOM = 2.5, 9.0  # Re z t at the right end: less needs many nodes, more saves few
+LEAST_ROOM, MOST_ROOM = 5.0, 9.0  # Re z t at the right end: less needs many nodes, more saves few
 SADDLE_SEARCH = np.array([0, 4, 10, 24, 56])  # further right ends, times t, for poles of order up to 100
 CRITICAL = 100.0  # exp(z t) u^ may be this many times its size at the right end before it must be enclosed
 SCAN_COLUMNS, SCAN_ROWS, SCAN_HEIGHT = 8, 24, 20  # the grid for the critical curve, up to 20 |z_l|
@@ -44,7 +44,7 @@ class Window:
     @property
     def room(self) -> float:
         """Rounding is amplified by exp(room), which the precision can spare."""
-        return min(max(log(self.precision / (HEADROOM * EPS)), LEAST_ROOM), MOST_ROOM)
+        return min(max(log(self.precision / EPS), LEAST_ROOM), MOST_ROOM)
 
     def samples(self) -> Array:
         """Times at which the whole window is judged."""
@@ -98,7 +98,7 @@ def invert(
     if scan:
         poles = np.r_[poles, _critical_curve(transform, poles, window, shift, size)]
     arc, intervals = plan_arc(poles, window, shift)
-    times, precision = window.samples(), max(window.precision, EPS * exp(window.room))
+    times, precision = window.samples(), max(window.precision, EPS * exp(LEAST_ROOM))
     limit = min(max_nodes, 2**MAX_DOUBLINGS * intervals)
     end = arc.contour.z(np.pi * arc.truncation * np.array([1.0] if window.real else [1.0, -1.0]))
     if (

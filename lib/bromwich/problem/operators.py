@@ -35,8 +35,8 @@ def as_operator(A: LinearOperator) -> Matrix:
     A = _Guarded(as_matrix(A, "A"))
     n = A.shape[0]
     x, y = noise(n), noise(n, 1)
-    images = [A @ v for v in (x, y, x + y)]
-    defect = np.abs(images[0] + images[1] - images[2]).max()
+    images = [A @ v for v in (x, y, x + np.pi * y)]
+    defect = np.abs(images[0] + np.pi * images[1] - images[2]).max()
     if not defect <= LINEAR * np.abs(images[2]).max() or np.iscomplexobj(images[0]) > np.iscomplexobj(A):
         raise InputError(
             "A is a LinearOperator whose products are not finite, not linear to double precision, or complex "

@@ -10,25 +10,25 @@ from functools import cache
 from math import ceil, factorial, log2
 
 import numpy as np
+import scipy.sparse as sp
 
 from bromwich.arrays import Array
-from bromwich.linalg.factor import Factor
-from bromwich.linalg.pencil import Pencil
-from bromwich.method.automatic import FINEST, Window, plan_arc
+from bromwich.linalg.factor import Factor, accurate_pair
+from bromwich.linalg.pencil import COMPLEX_BYTES, Pencil
+from bromwich.method.automatic import Window, plan_arc
 from bromwich.method.quadrature import Rule, trapezoid
-from bromwich.method.truncation import Arc
 from bromwich.routes.leg import Leg, Passage
 from bromwich.routes.reduced.basis import SOLVE_WORK, STEP_WORK
 from bromwich.stats import Tally
 
 SECTOR = np.array([0, -0.5 + 1j, -8 + 4j])  # the points, times H, that the contour encloses
+SHAPE, INTERVALS = 1e-11, 64  # on the contour for this precision, 64 intervals give 5e-14 in that sector
 
 
 @cache
-def _rule(real: bool) -> tuple[Arc, Rule]:
-    """For H = 1, with the forecast N of section 3.2."""
-    arc, intervals = plan_arc(SECTOR, Window(0.5, 1.0, FINEST, real), 0.0)
-    return arc, trapezoid(arc, 2 * intervals, halved=real)
+def _rule(real: bool) -> Rule:
+    """For H = 1."""
+    return trapezoid(plan_arc(SECTOR, Window(0.5, 1.0, SHAPE, real), 0.0)[0], INTERVALS, halved=real)
 
 
 def step_counts(leg: Leg, level: int) -> tuple[Array, Array]:
@@ -42,36 +42,40 @@ def step_counts(leg: Leg, level: int) -> tuple[Array, Array]:
 def work(pencil: Pencil, leg: Leg, level: int) -> float:
     grid, counts = step_counts(leg, level)
     scales, fill = len(np.unique(np.ceil(np.log2(np.diff(grid) / counts)))), pencil.fill()
-    solve = 2 * SOLVE_WORK * fill.entries * len(leg.states) + STEP_WORK
-    return len(_rule(leg.real)[1].nodes) * (2 * scales * fill.work + counts.sum() * solve)
+    solve = 2 * SOLVE_WORK * fill.entries * len(leg.states)
+    return len(_rule(leg.real).nodes) * (2 * scales * fill.work + counts.sum() * solve) + counts.sum() * STEP_WORK
 
 
 def by_nodes(pencil: Pencil, leg: Leg, level: int, refine: bool, tally: Tally) -> Passage:
     """The values only: their error shows in the difference between two levels."""
-    (_, rule), (grid, counts) = _rule(leg.real), step_counts(leg, level)
-    passage, states, scale = Passage(leg), leg.states.T, 0.0
-    factors: list[Factor] = []
+    rule, (grid, counts) = _rule(leg.real), step_counts(leg, level)
+    passage, states, scale, shape = Passage(leg), leg.states.T, 0.0, (len(rule.nodes), *leg.states.T.shape)
     for start, end, count in zip(grid[:-1], grid[1:], counts, strict=True):
         h = (end - start) / count
         if not scale / 2 <= h <= scale:
-            scale, factors = 2.0 ** ceil(log2(h)), []
-            size = 2 * (2 * leg.states.itemsize) * pencil.fill().entries
-            pencil.limits.check_memory(
-                len(rule.nodes) * size, "An LU for each node", "use another relative_to"
-            )
-            factors = [pencil.factor(complex(z / scale), tally, keep=False) for z in rule.nodes]
-        nodes, weights = rule.nodes / scale, rule.kernel(h / scale) / scale
+            scale = 2.0 ** ceil(log2(h))
+            factor = _factorise(pencil, rule.nodes / scale, tally)
+            accurate = accurate_pair(factor.A, factor.mass) if refine else None
         for now in start + h * np.arange(count):
-            load, total = pencil.times_mass(states), np.zeros(states.shape, complex)
-            for factor, weight, source in zip(factors, weights, _transform(leg, now, nodes), strict=True):
-                b = load + source[:, None]
-                x = factor.solve(b)
-                total += weight * (x + factor.correction(b, x, pencil.accurate()) if refine else x)
-            states = total.real if leg.real else total
-        tally.count(solves=count * len(nodes) * len(leg.states) * (1 + refine))
+            b = (pencil.times_mass(states) + _transform(leg, now, rule.nodes / scale)[:, :, None]).reshape(-1, shape[2])
+            x = factor.solve(b)
+            x = x + factor.correction(b, x, accurate) if refine else x
+            states = np.tensordot(rule.kernel(h / scale) / scale, x.reshape(shape), 1)
+            states = states.real if leg.real else states
+        tally.count(solves=count * shape[0] * shape[2] * (1 + refine))
         passage.states[slice(*np.searchsorted(leg.times, [start, end], side="right"))] = states.T
     passage.nodes = int(counts.sum()) * len(rule.nodes)
     return passage
+
+
+def _factorise(pencil: Pencil, nodes: Array, tally: Tally) -> Factor:
+    """All nodes as the blocks of one matrix, so that a step is one solve."""
+    size = len(nodes) * 2 * COMPLEX_BYTES * pencil.fill().entries
+    pencil.limits.check_memory(size, "An LU for each node", "use another relative_to")
+    tally.count(factorisations=len(nodes))
+    mass, order = sp.eye_array(pencil.n) if pencil.mass is None else sp.csr_array(pencil.mass), pencil.ordering()
+    A, mass = (sp.csr_array(sp.kron(sp.diags_array(z), x, "csr")) for z, x in ((np.ones(len(nodes)), sp.csr_array(pencil.A)), (nodes, mass)))
+    return Factor(A, mass, 1.0, None if order is None else np.add.outer(pencil.n * np.arange(len(nodes)), order).ravel())
 
 
 def _transform(leg: Leg, now: float, nodes: Array) -> Array:

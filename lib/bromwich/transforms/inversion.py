@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -25,55 +26,56 @@ LINE_NODES = 2**15  # beyond so many, and those that the listed singularities ne
 SAMPLES = 32  # times at which a line's sum must settle, if all of its window is wanted
 
 
-class Inversion:
-    """f from `first` to `last`. Give `times` if only those are wanted, and `name` for messages."""
+@dataclass(frozen=True)
+class Request:
+    """f from `first` to `last`, or only at `times`. `name` is for messages.
 
-    def __init__(
-        self,
-        transform: Resolvent,
-        singularities: Array,
-        first: float,
-        last: float,
-        *,
-        precision: float,
-        real: bool,
-        max_nodes: int,
-        name: str,
-        times: Array | None = None,
-    ) -> None:
+    An error at time t need not be smaller than precision times `impulse` / t.
+    """
+
+    first: float
+    last: float
+    precision: float
+    real: bool
+    max_nodes: int
+    name: str
+    times: Array | None = None
+    impulse: float = 0.0
+
+
+class Inversion:
+    """Call it with sorted times for the values, a row for each, and their errors in the max norm."""
+
+    def __init__(self, transform: Resolvent, singularities: Array, request: Request) -> None:
         self.shift = float(singularities.real.max()) if len(singularities) else 0.0
         self.transform, self.poles = lambda z: transform(z + self.shift), singularities - self.shift
-        self.precision, self.real, self.max_nodes, self.times = max(precision, FINEST), real, max_nodes, times
-        count = max(int(np.ceil(np.log(last / first) / np.log(RATIO))), 1)
-        self.edges = last / RATIO ** np.arange(count, -1, -1)
-        self.sums = [self._window(a, b) for a, b in pairwise(self.edges)]
+        self.frequency = float(np.abs(self.poles.imag).max(initial=0))
+        count = max(int(np.ceil(np.log(request.last / request.first) / np.log(RATIO))), 1)
+        self.edges = request.last / RATIO ** np.arange(count, -1, -1)
+        self.sums = [self._window(a, b, request) for a, b in pairwise(self.edges)]
         for t, sums in zip(self.edges[1:-1], pairwise(self.sums), strict=True):
             (early, early_error), (late, late_error) = (one(np.array([t])) for one in sums)
             if max_norm(early - late) > CRITICAL * (early_error + late_error + TINY):
                 raise InputError(
-                    f"{name} has a pole, a branch point or a cut that singularities does not list: two contours "
-                    f"disagree at t = {t:.2g}, so look between |z| = {1 / t:.0e} and {CRITICAL / t:.0e}. List them "
-                    "all, and write func so that its cuts run to the left from them."
+                    f"{request.name} has a pole, a branch point or a cut that singularities does not list: "
+                    f"two contours disagree at t = {t:.2g}, so look between |z| = {1 / t:.0e} and "
+                    f"{CRITICAL / t:.0e}. List them all, and write func so that its cuts run to the left."
                 )
 
-    def _window(self, first: float, last: float) -> Callable[[Array], tuple[Array, Array]]:
-        window = Window(first, last, self.precision, self.real)
+    def _window(self, first: float, last: float, request: Request) -> Callable[[Array], tuple[Array, Array]]:
+        window, floor = Window(first, last, max(request.precision, FINEST), request.real), request.impulse / last
         with suppress(TooLong, InputError):  # func may overflow on the left
-            return invert(self.transform, self.poles, window, self.max_nodes, scan=False)
+            return invert(self.transform, self.poles, window, request.max_nodes, scan=False, floor=floor)
         times = np.linspace(first, last, SAMPLES)
-        if self.times is not None:
-            times = np.r_[first, last, self.times[(first < self.times) & (self.times < last)]]
-        needed = LINE_NODES + int(CRITICAL * np.abs(self.poles.imag).max(initial=0) * last)
-        return sum_along_line(self.transform, self.poles, window, times, min(needed, self.max_nodes))
+        if request.times is not None:
+            times = np.r_[first, last, request.times[(first < request.times) & (request.times < last)]]
+        nodes = min(LINE_NODES + int(CRITICAL * self.frequency * last), request.max_nodes)
+        return sum_along_line(self.transform, self.frequency, window, times, nodes, window.precision * floor)
 
     def __call__(self, times: Array) -> tuple[Array, Array]:
-        """The values at sorted times, with a row for each, and their errors in the max norm."""
         groups = np.split(times, np.searchsorted(times, self.edges[1:-1], side="right"))
-        values, errors = zip(
-            *(one(t) for one, t in zip(self.sums, groups, strict=True) if len(t)), strict=True
-        )
+        parts = [one(t) for one, t in zip(self.sums, groups, strict=True) if len(t)]
         growth = np.exp(self.shift * times)
-        phases = FINEST * times * (abs(self.shift) + np.abs(self.poles.imag).max(initial=0))
-        return (total := np.vstack(values) * growth[:, None]), np.concatenate(
-            errors
-        ) * growth + phases * max_norm(total)
+        values = np.vstack([values for values, _ in parts]) * growth[:, None]
+        phases = FINEST * times * (abs(self.shift) + self.frequency) * max_norm(values)
+        return values, np.concatenate([errors for _, errors in parts]) * growth + phases

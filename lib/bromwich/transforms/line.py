@@ -46,13 +46,14 @@ class LineSum:
         return total, max_norm(change) + 2 * rounding + np.exp(-DAMPING) * self.beyond
 
 
-def sum_along_line(
-    transform: Resolvent, poles: Array, window: Window, times: Array, max_nodes: int
-) -> LineSum:
-    """Double the nodes until the sum settles at `times`, or `max_nodes` is reached. No pole is right of zero."""
+def sum_along_line(transform: Resolvent, frequency: float, window: Window, times: Array, max_nodes: int, tol: float) -> LineSum:
+    """Double the nodes, up to `max_nodes`, until the sum settles at `times`: to `tol`, or to rounding.
+
+    No singularity lies right of zero, or above `frequency`.
+    """
     period = PERIOD * window.last
     beyond = HEADROOM * float(max_norm(transform(np.array([(np.pi + 1j) / period])))[0]) / period
-    count = FIRST_NODES + int(FADE * np.abs(poles.imag).max(initial=0) * period / np.pi)
+    count = FIRST_NODES + int(FADE * frequency * period / np.pi)
     nodes, values = np.empty(0, complex), []
     while True:
         k = np.arange(len(nodes) if window.real else (len(nodes) + 1) // 2, min(count, max_nodes))
@@ -63,6 +64,6 @@ def sum_along_line(
             EPS * np.exp(DAMPING * times / period) * max_norm(line.values).sum() / period
             + np.exp(-DAMPING) * beyond
         )
-        if count >= max_nodes or (line(times)[1] <= HEADROOM * least).all():
+        if count >= max_nodes or (line(times)[1] <= np.maximum(HEADROOM * least, tol)).all():
             return line
         count *= 2

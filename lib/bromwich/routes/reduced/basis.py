@@ -16,6 +16,7 @@ from bromwich.problem.goal import TINY
 from bromwich.routes.reduced.task import Task
 from bromwich.stats import Tally
 
+MAX_SIZE = 200  # beyond it, orthogonalisation and the small problem cost more than a shorter leg
 MAX_REFINEMENTS = 6  # each gains the digits that the LU has, and an LU with under two is of no use
 EXACT = 8 * EPS  # a correction this small, relative to the solution, ends the refinement
 SOLVE_WORK, STEP_WORK = 2.5, 4e4  # operations for each entry of an LU, and the overhead of a step
@@ -32,8 +33,9 @@ class Basis:
         The relative error of the first solve after refinement, and before it.
     """
 
-    def __init__(self, pencil: Pencil, task: Task, pole: float, capacity: int, tally: Tally) -> None:
+    def __init__(self, pencil: Pencil, task: Task, pole: float, tally: Tally) -> None:
         self.pencil, self.n, self.tally, self.rates, self.refine = pencil, pencil.n, tally, task.rates, False
+        self.capacity = pencil.basis_capacity(MAX_SIZE) + len(task.rates)
         self.factors: dict[float, Factor] = {}
         self.pole = self.factor(pole).z.real
         self.weighted = task.enclosure.proved and pencil.mass is not None
@@ -43,7 +45,7 @@ class Basis:
         b = (task.vector + w @ self.couplings).astype(np.result_type(task.vector, w, pencil.A.dtype))
         u, errors = self._refined(self.pole, b, enough=task.rtol * np.sqrt(EPS))
         self.raw_error, self.start_error = errors[0], errors[-1] * min(1, errors[0])
-        self.arnoldi = Arnoldi(np.r_[u, w], capacity, self._weigh if self.weighted else None)
+        self.arnoldi = Arnoldi(np.r_[u, w], self.capacity, self._weigh if self.weighted else None)
 
     def factor(self, pole: float) -> Factor:
         if pole not in self.factors:

@@ -18,7 +18,7 @@ from bromwich.method.automatic import FINEST, Window
 from bromwich.problem.signals import CHUNK, Drive
 from bromwich.routes.reduced.basis import Basis
 from bromwich.routes.reduced.contour import Values, by_contour
-from bromwich.routes.reduced.task import Task
+from bromwich.routes.reduced.task import ALIVE, Task
 
 CROUZEIX = 1 + np.sqrt(2)
 FEW = 8  # roundings in evaluating F, which are not the basis's error and are counted elsewhere
@@ -51,6 +51,8 @@ class Bound:
             64 * len(task.times) * len(self.points), "The error bound", "ask for fewer times at once"
         )
         self.factor = CROUZEIX * task.enclosure.spread if task.survey is None else 1.0
+        lasting = self.points[self.points.real * task.ages.min() > ALIVE]
+        self.height = float(np.abs(lasting.imag).max(initial=0))
         self.exact, self.exact_noise = self._exact(self.points)
 
     def _exact(self, points: Array) -> tuple[Array, Array]:

@@ -24,7 +24,7 @@ class Values:
     y: Array
     noise: Array
     reached: Array  # the largest 2-norm so far
-    modes: Array = field(default_factory=lambda: np.empty(0, complex))  # the genuine eigenvalues
+    modes: Array = field(default_factory=lambda: np.empty(0, complex))  # all eigenvalues
     arcs: list[Arc] = field(default_factory=list)
     nodes: int = 0
     residues: int = 0
@@ -37,7 +37,7 @@ def by_contour(
     values = Values(
         np.empty((len(times), len(model.lift)), float if window.real else complex), *np.empty((2, len(times)))
     )
-    values.modes = model.eigenvalues[genuine]
+    values.modes = model.eigenvalues
     # The poles in z: for a fractional order, only an eigenvalue with |arg| < order pi has one.
     poles = model.eigenvalues ** (1 / order)
     genuine = genuine & ((np.abs(np.angle(model.eigenvalues)) < order * np.pi) | (order == 1))

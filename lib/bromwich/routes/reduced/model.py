@@ -24,11 +24,15 @@ FEW = 20  # roundings in a scan of steps
 class Model:
     """An eigenvalue beyond `reach` in size, or right of `right`, is an algebraic equation or an artefact."""
 
-    matrix: Array
+    hessenberg: Array  # H, with a last row for the vector that is left out
     pole: float
     load: Array
     reach: float
     right: float
+
+    @property
+    def matrix(self) -> Array:
+        return self.hessenberg[:-1]
 
     def is_genuine(self, images: Array) -> Array:
         """For eigenvalues of H."""
@@ -81,7 +85,7 @@ class Model:
             )
             y += instant.real if task.real else instant
         sizes = np.maximum(sizes, np.maximum.accumulate(_norms(y)))
-        return Values(y, FEW * EPS * sizes, sizes, self.pole - 1 / np.linalg.eigvals(T[:k, :k]))
+        return Values(y, FEW * EPS * sizes, sizes, self.pole - 1 / np.linalg.eigvals(T).astype(complex))
 
 
 def _following(T: Array, load: Array, pole: float, drive: Drive, times: Array) -> Array:

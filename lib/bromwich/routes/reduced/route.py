@@ -23,8 +23,9 @@ from bromwich.problem.goal import TINY
 from bromwich.problem.signals import Drive, impulse_at_zero
 from bromwich.routes.leg import Leg, Passage, Transformed
 from bromwich.routes.reduced.basis import SOLVE_WORK, STEP_WORK
-from bromwich.routes.reduced.piece import GAIN, MODEL_WORK, POLE_RANGE, POLE_TIME, rounded, solve_task
-from bromwich.routes.reduced.task import Task
+from bromwich.routes.reduced.piece import GAIN, Piece, solve_task
+from bromwich.routes.reduced.projection import MODEL_WORK
+from bromwich.routes.reduced.task import POLE_RANGE, POLE_TIME, Task, rounded
 from bromwich.stats import Tally
 
 BASIS_RATIO = 30.0  # of the last to the first time that one basis serves
@@ -124,17 +125,8 @@ class Reduced:
             for (piece, _), (_, first, starts) in zip(results, batch, strict=True):
                 if isinstance(piece, TooLong):
                     raise piece
-                rows, values = slice(first, first + len(piece.rounding)), piece.values
-                passage.add(values.y, piece.vectors[:, None], first, starts)
-                passage.approximation[rows, starts] += piece.approximation[:, None]
-                passage.rounding[rows, starts] += piece.rounding[:, None]
-                passage.measured[rows, starts] += piece.measured[:, None]
-                passage.arcs += values.arcs
-                passage.nodes += values.nodes
-                passage.residues, passage.easy = (
-                    max(passage.residues, values.residues),
-                    passage.easy and len(piece.vectors) <= EASY,
-                )
+                if piece is not None:
+                    _add(passage, piece, first, starts)
             del results, piece
         return passage
 
@@ -172,6 +164,18 @@ class Reduced:
                 )  # fmt: skip
                 planned.append((task, skipped + rows.start, part.starts))
         return iter(planned)
+
+
+def _add(passage: Passage, piece: Piece, first: int, starts: slice) -> None:
+    rows, values = slice(first, first + len(piece.change)), piece.values
+    passage.add(values.y, piece.vectors[:, None], first, starts)
+    passage.approximation[rows, starts] += piece.approximation[:, None]
+    passage.rounding[rows, starts] += piece.rounding.solves[:, None]
+    passage.measured[rows, starts] += (piece.rounding.measured + piece.change)[:, None]
+    passage.arcs += values.arcs
+    passage.nodes += values.nodes
+    passage.residues = max(passage.residues, values.residues)
+    passage.easy &= len(piece.vectors) <= EASY
 
 
 def _parts(leg: Leg, loads: Array) -> tuple[tuple[Array, Array], list[_Part]]:

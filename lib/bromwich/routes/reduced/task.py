@@ -14,6 +14,16 @@ from bromwich.problem.goal import TINY
 from bromwich.problem.signals import Drive
 from bromwich.routes.leg import Transformed
 
+POLE_TIME = 10.0  # the best pole for one time t is about 10 / t
+POLE_RANGE = 6.0  # a pole serves |z| within about this factor of itself
+OFF_ROUND = 1.0137  # a pole that is no round number is no one's eigenvalue
+ALIVE = -20.0  # a mode with Re z t below this has decayed
+
+
+def rounded(pole: float) -> float:
+    """To one in each octave, so that tasks share their LUs."""
+    return OFF_ROUND * 2.0 ** round(np.log2(pole))
+
 
 @dataclass(frozen=True)
 class Task:
@@ -41,11 +51,22 @@ class Task:
         return self.signal.knots() if isinstance(self.signal, Drive) else np.zeros(1)
 
     @cached_property
+    def impulsive(self) -> bool:
+        """Whether the signal is one impulse."""
+        waves = self.signal.waves if isinstance(self.signal, Drive) else ()
+        return len(waves) == len(self.knots) == 1 and waves[0].impulsive
+
+    @property
     def smooth(self) -> bool:
-        """Whether the transform is one that a contour can invert."""
-        return isinstance(self.signal, Transformed) or (
-            len(self.knots) == 1 and self.signal.waves[0].impulsive and len(self.signal.waves) == 1
-        )
+        """Whether the signal's transform is one that a contour can invert."""
+        return self.impulsive or isinstance(self.signal, Transformed)
+
+    @property
+    def frequency(self) -> float:
+        """The largest rate in the signal's formula, in the units of A."""
+        if isinstance(self.signal, Drive):
+            return max(abs(wave.rate) for wave in self.signal.waves)
+        return float(np.abs(self.signal.singularities).max()) ** self.order
 
     @cached_property
     def ages(self) -> Array:

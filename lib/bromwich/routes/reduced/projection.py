@@ -1,0 +1,72 @@
+"""A task projected on its basis: the reduced models of each size, and the sizes of their solutions."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bromwich.arrays import EPS, Array, max_norm
+from bromwich.enclosure.probes import OWN_GROWTH
+from bromwich.linalg.pencil import Pencil
+from bromwich.method.automatic import FINEST
+from bromwich.problem.goal import TINY
+from bromwich.routes.reduced.basis import Basis
+from bromwich.routes.reduced.contour import Values
+from bromwich.routes.reduced.model import Model
+from bromwich.routes.reduced.task import POLE_RANGE, Task
+from bromwich.stats import Tally
+
+LAG = 3  # steps between the two bases that an unproved answer compares
+INSTANT = 1e5  # a decaying Ritz value this far beyond the main pole cannot be told from an infinite one
+PRECISION, COARSEST = 1e-3, 1e-7  # of the small problem: relative to the tolerance, and at most
+MODEL_WORK, SCHUR_WORK = 2e6, 30  # operations for one solution of a small problem, and for each size^3
+
+
+class Projection:
+    """`tol` is the tolerance relative to the solution's early size."""
+
+    def __init__(self, pencil: Pencil, task: Task, pole: float, tally: Tally, *, refine: bool) -> None:
+        self.task, self.basis = task, Basis(pencil, task, pole, tally)
+        basis = self.basis
+        # The first vector is about the response to an impulse after the time 1 / g, over g.
+        size = float(self.lift(np.ones((1, 1)))[0]) * basis.arnoldi.norm * basis.pole
+        self.tol = max(task.rtol, task.floor / (size + TINY) if task.smooth else 0, EPS)
+        basis.refine = refine or basis.raw_error * (1 + basis.pole * task.last) > self.tol
+
+    def model(self, m: int, height: float) -> Model:
+        """On the first m vectors. A mode that lasts has |Im z| <= height."""
+        task, arnoldi, first = self.task, self.basis.arnoldi, self.basis.pole
+        hessenberg, pole = arnoldi.projected(m), arnoldi.poles[m - 1]
+        load = arnoldi.norm * (np.eye(m)[0] + (first - pole) * hessenberg[:m, 0])
+        right = task.enclosure.rate
+        if task.survey is not None:
+            right = 2 * task.survey.points.real.max(initial=0) + OWN_GROWTH / task.last
+        right = max(right, task.rates.real.max(initial=0)) + 2 / task.last
+        reach = max(INSTANT * first, POLE_RANGE**2 * max(arnoldi.poles), 2 * height)
+        return Model(hessenberg, pole, load, reach, right)
+
+    def solve(self, model: Model) -> Values:
+        task, tally, m = self.task, self.basis.tally, len(model.load)
+        tally.count(work=MODEL_WORK + SCHUR_WORK * m**3 + len(task.times) * m**2)
+        precision = min(max(PRECISION * self.tol / np.sqrt(self.basis.n), FINEST), COARSEST)
+        with tally.timing("contour" if task.smooth else "steps"):
+            return model.solve(task, precision)
+
+    def lift(self, y: Array) -> Array:
+        """At least the max norm of V y for each row: exactly, if they are few."""
+        vectors = self.basis.arnoldi.vectors[: y.shape[1], : self.basis.n]
+        sizes = self.basis.pencil.sizes
+        return sizes(y @ vectors) if len(y) <= max(y.shape[1], LAG) else np.abs(y) @ sizes(vectors)
+
+    def sizes(self, values: Values) -> Array:
+        """About the largest max norm so far, from the 2-norm of y and their least ratio at a few times."""
+        y = values.y[[0, len(values.y) // 2, -1]]
+        y = y / (max_norm(y)[:, None] + TINY)
+        ratio = np.nan_to_num(self.lift(y) / np.linalg.norm(y, axis=1), nan=1).min()
+        return np.nan_to_num(values.reached * ratio, posinf=0)
+
+    def change(self, values: Values, height: float) -> Array:
+        """Without a proof, the difference from a smaller basis, which shows what non-normality adds to F."""
+        if self.task.survey is None or self.basis.arnoldi.invariant:
+            return np.zeros(len(values.y))
+        smaller = self.solve(self.model(values.y.shape[1] - LAG, height)).y
+        return np.nan_to_num(self.lift(values.y - np.pad(smaller, ((0, 0), (0, LAG)))), nan=np.inf)

@@ -1,0 +1,73 @@
+"""Measure the rounding in a reduced model, along its own solution and against the caller's A and M.
+
+A defect d in S V = V H acts as the source g^2 d on a slow mode, and shifts an eigenvalue z by about
+|g - z|^2 d. So a low pole g keeps slow modes exact, while a fast oscillation needs a pole of its own size.
+The small problem's rounding is measured by solving it again with H disturbed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bromwich.arrays import EPS, Array, max_norm, noise
+from bromwich.problem.goal import TINY
+from bromwich.routes.reduced.contour import Values
+from bromwich.routes.reduced.model import Model
+from bromwich.routes.reduced.projection import Projection
+from bromwich.routes.reduced.task import ALIVE, POLE_RANGE
+
+MARGIN = 4.0  # one random disturbance of the small problem may by chance do little
+REFINED = 16 * EPS  # a defect that refined solves would not lower
+BLUR = 100 * EPS  # of an eigenvalue of H, relative to its norm
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """The errors at each time from the solves, before any growth, and as `measured` in the small problem.
+
+    `shortfall` is their sum over what is allowed. Refined solves would lower it if it is `refinable`, and
+    so would `pole`, if that is far from the present one.
+    """
+
+    solves: Array
+    measured: Array
+    shortfall: float
+    refinable: bool
+    pole: float
+
+
+def measure_rounding(projection: Projection, model: Model, values: Values, sizes: Array, height: float) -> Rounding:
+    """`sizes` are those of the solution, and `height` bounds |Im z| for the modes that last."""
+    task, basis, y, pole = projection.task, projection.basis, values.y, model.pole
+    with basis.tally.timing("rounding"):
+        # The solution early, late and where it is largest.
+        rows = [row for row in {len(y) - 1, max_norm(y).argmax()} if max_norm(y[row]) > np.sqrt(EPS) * values.reached[row]]
+        defect = basis.start_error + max(basis.defect(model.hessenberg, x / max_norm(x)) for x in (model.load, *y[rows]))
+    if task.impulsive:  # the start itself is rounded, however u decays
+        sizes = np.maximum(sizes, basis.pole * basis.arnoldi.norm * projection.lift(np.ones((1, 1))))
+    modes, times = _lasting(model, values.modes, task.ages.min(), height), task.times[:, None] ** task.order
+    drifts = modes.imag**2 / pole * np.minimum(times, 1 / np.maximum(-modes.real, TINY))
+    solves = (defect * (1 + pole * times[:, 0]) + max(defect, EPS) * drifts.max(axis=1, initial=0)) * sizes
+
+    size = (EPS + defect / np.sqrt(basis.n)) * np.abs(model.matrix).sum(axis=0).max()
+    disturbed = model.hessenberg + size * noise(model.hessenberg.size).reshape(model.hessenberg.shape)
+    gap = projection.lift(projection.solve(replace(model, hessenberg=disturbed)).y - y)
+    measured = MARGIN * np.maximum.accumulate(gap) + projection.lift(np.ones((1, y.shape[1]))) * values.noise
+    measured, allowed = np.nan_to_num(measured, nan=np.inf), task.allowed(sizes)
+
+    refinable = not basis.refine and defect > REFINED and bool((solves > allowed).any())
+    outside = min(np.sqrt(pole * np.abs(model.matrix).max()), POLE_RANGE)  # a large H puts g in the pseudospectra
+    better = max(np.abs(modes.imag).max(initial=0) / 2, outside * pole)
+    return Rounding(solves, measured, float(((solves + measured) / allowed).max()), refinable, better)
+
+
+def _lasting(model: Model, modes: Array, age: float, height: float) -> Array:
+    """The eigenvalues that may not have decayed, at the least damping that their rounding allows."""
+    blur = BLUR * np.abs(model.matrix).max() * np.abs(model.pole - modes) ** 2
+    if BLUR * height * np.abs(model.matrix).max() > 1 and not (blur < np.abs(modes)).all():
+        return np.array([1j * height])  # so fast a mode cannot be told from an infinite one
+    possible = (np.abs(modes.imag) <= 2 * height) & (modes.real - blur <= model.right) & (blur < np.abs(modes))
+    modes = (modes + blur)[possible]
+    return modes[modes.real * age > ALIVE]
