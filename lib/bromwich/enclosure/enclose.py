@@ -18,6 +18,7 @@ HARMLESS = 5.0  # a bound exp(5) on growth costs two digits, which is cheaper th
 OVERFLOW = 700.0  # exp of more leaves the range of floating point
 MILD = 30.0  # below this norm of t A, a series takes fewer products than a sharp region would save
 MASS_FLOORS = 8.0 ** -np.array([1, 2, 4, 8])  # tried in turn as lower bounds on M over its diagonal
+SAMPLED_ROWS = 100  # enough to meet the interior of any mesh
 ASYMMETRY = 1e3 * EPS  # what assembling a symmetric matrix may leave
 
 
@@ -79,10 +80,10 @@ def sharpen(pencil: Pencil, enclosure: Enclosure, tally: Tally) -> Enclosure:
         return enclosure
     A, (diagonal, least, _) = pencil.A, _mass_bounds(pencil) or (np.empty(0), 1.0, 1.0)
     symmetric = region.height <= ASYMMETRY * pencil.radius
+    if not symmetric and pencil.weights is not None and _has_mixed_terms(A):
+        return enclosure  # mixed derivatives beside convection: the trial would most likely be wasted
     with tally.timing("enclosure"):
         hermitian = (A + A.T.conj()) / 2
-        if not symmetric and pencil.weights is not None and not is_metzler(hermitian):
-            return enclosure  # mixed derivatives beside convection: the trial would most likely be wasted
         mass = _diagonal_like(diagonal, A) if pencil.mass is None else pencil.mass
 
         def holds(exponent: float) -> bool:
@@ -121,6 +122,14 @@ def _by_diagonal(mass: Matrix, pencil: Pencil) -> tuple[Array, float, float] | N
         if is_definite(mass - _diagonal_like(least * diagonal, mass), pencil.ordering()):
             return diagonal, float(least), most
     return None
+
+
+def _has_mixed_terms(A: Matrix) -> bool:
+    """Whether the Hermitian part has a negative entry off the diagonal, in a sample of the rows."""
+    rows = np.unique(np.linspace(0, A.shape[0] - 1, SAMPLED_ROWS).astype(int))
+    entries = sp.coo_array(A[rows])
+    i, j = rows[entries.row], entries.col
+    return bool(((entries.data + A[j, i].conj()).real[i != j] < 0).any())
 
 
 def is_metzler(matrix: Matrix) -> bool:

@@ -17,7 +17,7 @@ import scipy.linalg as la
 
 from bromwich.arrays import EPS, Array, max_norm, noise
 from bromwich.enclosure.boundary import NEAREST, ladder
-from bromwich.enclosure.enclose import Enclosure
+from bromwich.enclosure.enclose import HARMLESS, Enclosure
 from bromwich.errors import InputError
 from bromwich.linalg.arnoldi import POLYNOMIAL, Arnoldi
 from bromwich.linalg.factor import SingularShift
@@ -27,12 +27,13 @@ from bromwich.problem.goal import TINY
 from bromwich.stats import Tally
 
 LUCK = 1e-3  # about the chance that the random vector has so little of one mode that it is cleared
-OWN_REACH = 75.0  # up to this |z| t, the solution's own pole rules modes out at little extra cost
+OWN_REACH = 120.0  # up to this |z| t, the solution's own pole rules modes out at little extra cost
 OWN_GROWTH = 15.0  # and up to this Re z t its basis can cope with a suspect
-LEAST_GROWTH = 3.0  # below this Re z t, it is left to that basis alone
-GROWTH_TIMES = np.array([1 / 10, 1 / 5, 1 / 3, 1 / 2, 2 / 3, 5 / 6, 1])  # of the horizon: one contour's window
+GROWTH_TIMES = np.array(
+    [1 / 10, 1 / 5, 1 / 3, 1 / 2, 2 / 3, 5 / 6, 1]
+)  # of the horizon: one contour's window
 RUNG = 60.0  # the ratio of the largest to the smallest |z| that one pole clears in about 35 steps
-FIRST_STEPS, MORE_STEPS, CHECK_EVERY = 60, 150, 3  # of a first probe, and of one beside a growing suspect
+FIRST_STEPS, MORE_STEPS, CHECK_EVERY = 60, 150, 2  # of a first probe, and of one beside a growing suspect
 BEYOND = 30.0  # without a region, modes are sought this far beyond the row sums of A over those of M ...
 FAR = 1e3  # ... and from a pole this much further out, which sees all those as one point
 CONVERGED = 1e-4  # the relative error below which a Ritz value counts as an eigenvalue
@@ -75,13 +76,25 @@ def survey(workers: Workers, enclosure: Enclosure, home: float, tally: Tally) ->
     points = np.multiply.outer(ladder(NEAREST / horizon, ranges[-1][2]), np.exp(1j * ANGLES)).ravel()
     points = np.unique(_clip(points if pencil.real else np.r_[points, points.conj()], enclosure))
     sizes, rates = np.abs(points), points.real * horizon
-    rungs = [_Rung(g, points[(a <= sizes) & (sizes <= b) & (rates >= (-1 if a else LEAST_GROWTH))], a, b) for g, a, b in ranges]
+    rungs = [
+        _Rung(g, points[(a <= sizes) & (sizes <= b) & (rates >= (-1 if a else HARMLESS))], a, b)
+        for g, a, b in ranges
+    ]
     probe, threads = partial(_probe, times=GROWTH_TIMES * horizon), pencil.n > THREADED
     probes = workers.map(probe, rungs, threads=threads)
     # A suspect that would grow makes legs short. That is worth a longer probe with a pole beside it.
-    left = [rung.duty[(rung.duty.real * horizon > OWN_GROWTH) & _uncleared(rung.duty, probes, pencil.n)] for rung in rungs]
+    left = [
+        rung.duty[(rung.duty.real * horizon > OWN_GROWTH) & _uncleared(rung.duty, probes, pencil.n)]
+        for rung in rungs
+    ]
     again = [
-        _Rung(np.sqrt(2) * abs(duty[duty.real.argmax()]), duty, max(rung.low, 1 / horizon), rung.high, MORE_STEPS)
+        _Rung(
+            np.sqrt(2) * abs(duty[duty.real.argmax()]),
+            duty,
+            max(rung.low, 1 / horizon),
+            rung.high,
+            MORE_STEPS,
+        )
         for duty, rung in zip(left, rungs, strict=True)
         if len(duty)
     ]
@@ -93,7 +106,9 @@ def survey(workers: Workers, enclosure: Enclosure, home: float, tally: Tally) ->
     points = np.r_[points[_uncleared(points, probes, pencil.n)], found]
     followed = not ((np.abs(points) > near) & (points.real * horizon > -1)).any()
     amplification = probes[0].amplification if followed else None
-    return Survey(points[points.imag >= 0] if pencil.real else points, float(found.real.max(initial=0)), amplification)
+    return Survey(
+        points[points.imag >= 0] if pencil.real else points, float(found.real.max(initial=0)), amplification
+    )
 
 
 def ritz_values(pencil: Pencil, tally: Tally, start: Array | None = None) -> Array:
@@ -138,7 +153,11 @@ def _probe(pencil: Pencil, rung: _Rung, times: Array) -> _Probe:
     with tally.timing("probes"):
         # In the unknowns M u, each to its own scale, the algebraic ones of index 2 do not drown the rest.
         scale = 1 if pencil.mass is None else abs(pencil.mass) @ np.ones(pencil.n) + TINY
-        basis, pole, cleared = Arnoldi(pencil.times_mass(_random_start(pencil)) / scale, steps), factor.z.real, False
+        basis, pole, cleared = (
+            Arnoldi(pencil.times_mass(_random_start(pencil)) / scale, steps),
+            factor.z.real,
+            False,
+        )
         while len(basis) < steps and not cleared:
             basis.extend(lambda v: pencil.times_mass(factor.solve(scale * v)) / scale, pole)
             if basis.invariant or not len(basis) % CHECK_EVERY:
@@ -151,7 +170,11 @@ def _probe(pencil: Pencil, rung: _Rung, times: Array) -> _Probe:
         seen = (np.abs(points) <= 2 * rung.high) & (np.abs(points) >= rung.low / RUNG)
         amplification = None
         if home and cleared and len(rung.duty) and pencil.weights is not None:
-            modes = np.where(seen | (points.real < 0), np.exp(np.outer(times, points)), 0) * left[0].conj() / overlaps
+            modes = (
+                np.where(seen | (points.real < 0), np.exp(np.outer(times, points)), 0)
+                * left[0].conj()
+                / overlaps
+            )
             y = (modes @ right.T).real if pencil.real else modes @ right.T
             amplification = max_norm(y @ basis.vectors[: len(basis)]) / max_norm(basis.vectors[0])
     tally.count(solves=len(basis))
@@ -164,8 +187,9 @@ def _random_start(pencil: Pencil) -> Array:
 
 
 def _clears(basis: Arnoldi, points: Array, n: int) -> Array:
+    """The shares of a mode in orthonormal vectors have a sum of squares of at most one."""
     profile = np.abs(basis.profile(points))
-    return profile[0] < LUCK / np.sqrt(n) * profile.max(axis=0, initial=1)
+    return profile[0] < LUCK / np.sqrt(n) * np.sqrt(1 + np.minimum(profile**2, 1 / EPS**2).sum(axis=0))
 
 
 def _uncleared(points: Array, probes: list[_Probe], n: int) -> Array:

@@ -128,7 +128,11 @@ def _fractional(control: Control, whole: Leg, forcing: Forcing, output: Matrix |
         try:
             own = [part for part in parts if part.start < whole.end]
             for span, t in zip(spans, ages, strict=True):
-                Inversion(span, span.image.singularities, replace(request_for(span, t, TABLE_SHARE * goal.rtol, pencil.limits), times=t))
+                Inversion(
+                    span,
+                    span.image.singularities,
+                    replace(request_for(span, t, TABLE_SHARE * goal.rtol, pencil.limits), times=t),
+                )
                 poles = np.r_[span.image.singularities, 0]
                 for j, vector in enumerate(span.basis):
                     own.append(

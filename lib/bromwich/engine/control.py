@@ -48,7 +48,9 @@ class Control:
         for routes, budget in self._choices(whole):
             if best is not None:  # rounding was in the way, and may well be on any route
                 budget = min(budget, SECOND_OPINION * (self.tally.counts["work"] + FORESEEN * LEG_WORK))
-            if routes[0].name in finished or (finished and isinstance(routes[0], Series) and routes[0].plan.imprecise):
+            if routes[0].name in finished or (
+                finished and isinstance(routes[0], Series) and routes[0].plan.imprecise
+            ):
                 continue
             try:
                 run = self._along(routes, whole if budget == limit else replace(whole, budget=budget), goal)
@@ -142,7 +144,11 @@ class Control:
         if enclosure is None or enclosure.proved or (enclosure.bounded and whole.order == 1):
             return Growth(0.0 if enclosure is None else enclosure.rate, whole.order)
         survey = routes[0].survey if isinstance(routes[0], Reduced) and whole.order == 1 else None
-        if survey is not None and survey.amplification is not None and np.isfinite(survey.amplification).all():
+        if (
+            survey is not None
+            and survey.amplification is not None
+            and np.isfinite(survey.amplification).all()
+        ):
             return Growth.measured(GROWTH_TIMES * enclosure.horizon, survey.amplification, whole.order)
 
         def measure() -> Growth:

@@ -78,7 +78,9 @@ def march(
                 local[1] *= 1 + (factors - 1) * unshared
             local[1] += passage.measured
             for wave in leg.drive.waves:  # the times of many samples are rounded by much of their spacing
-                local[1] += EPS * np.searchsorted(wave.knots, leg.times)[:, None] * np.maximum.accumulate(sizes)
+                local[1] += (
+                    EPS * np.searchsorted(wave.knots, leg.times)[:, None] * np.maximum.accumulate(sizes)
+                )
             total = local
             if made and last > done:
                 total = local + np.einsum(

@@ -30,8 +30,9 @@ class Fill:
 
 def bandwidths(matrix: sp.csr_array) -> tuple[int, int]:
     """The diagonals below and above the main one, out to the last that holds an entry."""
-    offsets = matrix.indices - np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-    return -int(offsets.min(initial=0)), int(offsets.max(initial=0))
+    rows = np.flatnonzero(np.diff(matrix.indptr))
+    first, last = (extreme.reduceat(matrix.indices, matrix.indptr[rows]) for extreme in (np.minimum, np.maximum))
+    return int((rows - first).max(initial=0)), int((last - rows).max(initial=0))
 
 
 def estimate_fill(A: Matrix, mass: Matrix | None) -> Fill:

@@ -114,7 +114,11 @@ def impulse_at_zero() -> Drive:
 
 def _distinct(lengths: Array) -> tuple[Array, Array | slice]:
     """The distinct lengths, and an index that spreads them over the steps again."""
-    return (lengths[:1], slice(None)) if (lengths == lengths[:1]).all() else np.unique(lengths, return_inverse=True)
+    return (
+        (lengths[:1], slice(None))
+        if (lengths == lengths[:1]).all()
+        else np.unique(lengths, return_inverse=True)
+    )
 
 
 def _over_one_step(wave: Wave, points: Array, starts: Array, lengths: Array) -> Array:

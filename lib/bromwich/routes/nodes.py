@@ -43,7 +43,10 @@ def work(pencil: Pencil, leg: Leg, level: int) -> float:
     grid, counts = step_counts(leg, level)
     scales, fill = len(np.unique(np.ceil(np.log2(np.diff(grid) / counts)))), pencil.fill()
     solve = 2 * SOLVE_WORK * fill.entries * len(leg.states)
-    return len(_rule(leg.real).nodes) * (2 * scales * fill.work + counts.sum() * solve) + counts.sum() * STEP_WORK
+    return (
+        len(_rule(leg.real).nodes) * (2 * scales * fill.work + counts.sum() * solve)
+        + counts.sum() * STEP_WORK
+    )
 
 
 def by_nodes(pencil: Pencil, leg: Leg, level: int, refine: bool, tally: Tally) -> Passage:
@@ -57,7 +60,9 @@ def by_nodes(pencil: Pencil, leg: Leg, level: int, refine: bool, tally: Tally) -
             factor = _factorise(pencil, rule.nodes / scale, tally)
             accurate = accurate_pair(factor.A, factor.mass) if refine else None
         for now in start + h * np.arange(count):
-            b = (pencil.times_mass(states) + _transform(leg, now, rule.nodes / scale)[:, :, None]).reshape(-1, shape[2])
+            b = (pencil.times_mass(states) + _transform(leg, now, rule.nodes / scale)[:, :, None]).reshape(
+                -1, shape[2]
+            )
             x = factor.solve(b)
             x = x + factor.correction(b, x, accurate) if refine else x
             states = np.tensordot(rule.kernel(h / scale) / scale, x.reshape(shape), 1)
@@ -73,9 +78,17 @@ def _factorise(pencil: Pencil, nodes: Array, tally: Tally) -> Factor:
     size = len(nodes) * 2 * COMPLEX_BYTES * pencil.fill().entries
     pencil.limits.check_memory(size, "An LU for each node", "use another relative_to")
     tally.count(factorisations=len(nodes))
-    mass, order = sp.eye_array(pencil.n) if pencil.mass is None else sp.csr_array(pencil.mass), pencil.ordering()
-    A, mass = (sp.csr_array(sp.kron(sp.diags_array(z), x, "csr")) for z, x in ((np.ones(len(nodes)), sp.csr_array(pencil.A)), (nodes, mass)))
-    return Factor(A, mass, 1.0, None if order is None else np.add.outer(pencil.n * np.arange(len(nodes)), order).ravel())
+    mass, order = (
+        sp.eye_array(pencil.n) if pencil.mass is None else sp.csr_array(pencil.mass),
+        pencil.ordering(),
+    )
+    A, mass = (
+        sp.csr_array(sp.kron(sp.diags_array(z), x, "csr"))
+        for z, x in ((np.ones(len(nodes)), sp.csr_array(pencil.A)), (nodes, mass))
+    )
+    return Factor(
+        A, mass, 1.0, None if order is None else np.add.outer(pencil.n * np.arange(len(nodes)), order).ravel()
+    )
 
 
 def _transform(leg: Leg, now: float, nodes: Array) -> Array:

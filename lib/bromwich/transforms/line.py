@@ -46,7 +46,9 @@ class LineSum:
         return total, max_norm(change) + 2 * rounding + np.exp(-DAMPING) * self.beyond
 
 
-def sum_along_line(transform: Resolvent, frequency: float, window: Window, times: Array, max_nodes: int, tol: float) -> LineSum:
+def sum_along_line(
+    transform: Resolvent, frequency: float, window: Window, times: Array, max_nodes: int, tol: float
+) -> LineSum:
     """Double the nodes, up to `max_nodes`, until the sum settles at `times`: to `tol`, or to rounding.
 
     No singularity lies right of zero, or above `frequency`.

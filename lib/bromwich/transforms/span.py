@@ -28,7 +28,10 @@ class Span:
         self.basis = self.basis if len(self.basis) else np.eye(1, image.n)
 
     def __call__(self, nodes: Array) -> Array:
-        rank, batches = len(self.basis), np.array_split(nodes, min(1 + len(nodes) * self.image.n // BATCH, len(nodes)))
+        rank, batches = (
+            len(self.basis),
+            np.array_split(nodes, min(1 + len(nodes) * self.image.n // BATCH, len(nodes))),
+        )
         rows = [self._coordinates(some) for some in batches]
         if len(self.basis) > rank:
             raise Widened
@@ -43,8 +46,14 @@ class Span:
             for _ in range(2):  # long sums round, which a second pass takes out
                 coordinates = coordinates + np.dot(rest, self.basis.conj().T)
                 rest = parts - np.dot(coordinates, self.basis)
-                if len(self.basis) == self.image.n or np.abs(rest).max() <= NOISE * np.sqrt(1 + len(self.basis)):
-                    whole = coordinates[: len(nodes)] + 1j * coordinates[len(nodes) :] if self.real else coordinates
+                if len(self.basis) == self.image.n or np.abs(rest).max() <= NOISE * np.sqrt(
+                    1 + len(self.basis)
+                ):
+                    whole = (
+                        coordinates[: len(nodes)] + 1j * coordinates[len(nodes) :]
+                        if self.real
+                        else coordinates
+                    )
                     return whole * sizes
             new = rest[max_norm(rest).argmax()]
             new = new - np.dot(self.basis.conj() @ new, self.basis)

@@ -37,14 +37,18 @@ TO_POWERS = np.transpose([np.pad(row, (0, DEGREE + 1 - len(row))) for row in _PO
 
 def request_for(span: Span, ages: Array, precision: float, limits: Limits) -> Request:
     """For a solution that is wanted at these sorted times after the source's start."""
-    nodes = min(limits.memory / (NODE_BYTES * len(span.basis)), limits.work / (NODE_WORK + DEGREE * span.basis.size))
+    nodes = min(
+        limits.memory / (NODE_BYTES * len(span.basis)), limits.work / (NODE_WORK + DEGREE * span.basis.size)
+    )
     # About the source's integral up to the first time, against which earlier errors are small enough.
     point = span.image.singularities.real.max(initial=0) + (RATIO + 1j) / ages[0]
     impulse = float(np.abs(span(np.array([point]))).max())
     return Request(EARLIER * ages[0], ages[-1], precision, span.real, int(nodes), NAME, impulse=impulse)
 
 
-def tabulate(image: Image, times: Array, fastest: float, precision: float, real: bool, limits: Limits) -> tuple[Drive, Drive]:
+def tabulate(
+    image: Image, times: Array, fastest: float, precision: float, real: bool, limits: Limits
+) -> tuple[Drive, Drive]:
     """Two tables with different knots, whose solutions at `times` differ by about the error of the second.
 
     `fastest` bounds the rates of the modes that have not decayed by the first of the times.
@@ -97,7 +101,9 @@ class _Source:
         moments = Inversion(integrals, np.r_[self.span.image.singularities, 0], request)(at)[0]
         return np.linalg.solve(factorial(k - 1) / factorial(k[:, None] + k - 1), moments.reshape(MOMENTS, -1))
 
-    def _interpolate(self, a: float, b: float, precision: float, scale: float, later: float) -> Iterator[tuple[float, float, Array]]:
+    def _interpolate(
+        self, a: float, b: float, precision: float, scale: float, later: float
+    ) -> Iterator[tuple[float, float, Array]]:
         """At Chebyshev points, halving the interval until the series has converged."""
         start, (values, errors) = self.span.image.start, self.inverse(a + (b - a) * POINTS)
         series, scale = TO_CHEBYSHEV @ values, max(np.abs(values).max(), scale)

@@ -20,8 +20,8 @@ from bromwich.routes.reduced.task import ALIVE, POLE_RANGE, POLE_TIME, Task, rou
 from bromwich.stats import Tally
 
 PATIENCE = 70  # a basis this large is given up if it shows no sign of converging
-STALL = 2  # checks without progress
-LEAST_STEPS = 4  # between two checks
+STALL = 12  # steps without progress
+LEAST_STEPS, MANY_STEPS = 2, 8  # between two checks; a large basis may grow by half at once
 GAIN = 0.9  # the error of diffusion falls by about exp(-0.9) a step
 RADIANS = 100.0  # that one basis can follow in a continuum of modes
 
@@ -68,7 +68,7 @@ def _grow(projection: Projection) -> Piece | None:
         return None
     with tally.timing("bound"):
         bound = Bound(basis.pencil, task, basis.pole)
-    steps, pole = log(bound.factor * np.sqrt(basis.n) / projection.tol) / GAIN, basis.pole
+    steps, pole = max(log(bound.factor * np.sqrt(basis.n) / projection.tol) / GAIN, MANY_STEPS), basis.pole
     tried, excesses = list[int](), list[float]()
     while True:
         basis.extend(pole, int(min(max(steps, LEAST_STEPS), basis.capacity - len(basis.arnoldi))) - 1)
@@ -86,7 +86,7 @@ def _grow(projection: Projection) -> Piece | None:
         tried.append(m)
         excesses.append(log(min(errors[worst] / allowed[worst], 1 / TINY) + TINY))
         # An error near rounding that more vectors do not lower is the small problem's own. It is reported.
-        stalled = len(tried) > STALL and excesses[-1] > excesses[-1 - STALL] - 1
+        stalled = m > tried[0] + STALL and excesses[-1] > np.interp(m - STALL, tried, excesses) - 1
         if excesses[-1] <= 0 or (stalled and (errors <= np.sqrt(EPS) * bound.factor * values.reached).all()):
             rounding = measure_rounding(projection, model, values, sizes, bound.height)
             return Piece(basis.arnoldi.vectors[:m, : basis.n], values, bounds, change, rounding)
@@ -95,7 +95,7 @@ def _grow(projection: Projection) -> Piece | None:
         if basis.arnoldi.invariant or m >= basis.capacity or hopeless or tally.counts["work"] > task.budget:
             raise TooLong("The basis does not converge.", RADIANS / (abs(where[worst].imag) + TINY))
         pole = _pole_for(task, where[worst], task.ages[worst], {*task.poles, *basis.factors})
-        steps = min(LEAST_STEPS + excesses[-1] / GAIN, max(m / 2, 2 * LEAST_STEPS))
+        steps = min(LEAST_STEPS + excesses[-1] / GAIN, max(m / 2, MANY_STEPS))
 
 
 def _pole_for(task: Task, point: complex, age: float, factorised: set[float]) -> float:

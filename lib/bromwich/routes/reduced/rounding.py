@@ -38,13 +38,17 @@ class Rounding:
     pole: float
 
 
-def measure_rounding(projection: Projection, model: Model, values: Values, sizes: Array, height: float) -> Rounding:
+def measure_rounding(
+    projection: Projection, model: Model, values: Values, sizes: Array, height: float
+) -> Rounding:
     """`sizes` are those of the solution, and `height` bounds |Im z| for the modes that last."""
     task, basis, y, pole = projection.task, projection.basis, values.y, model.pole
     with basis.tally.timing("rounding"):
-        # The solution early, late and where it is largest.
-        rows = [row for row in {len(y) - 1, max_norm(y).argmax()} if max_norm(y[row]) > np.sqrt(EPS) * values.reached[row]]
-        defect = basis.start_error + max(basis.defect(model.hessenberg, x / max_norm(x)) for x in (model.load, *y[rows]))
+        # The defect is linear, so one sum of the solution early, late and at its largest shows all three.
+        late = [y[row] for row in (-1, max_norm(y).argmax()) if max_norm(y[row]) > np.sqrt(EPS) * values.reached[row]]
+        samples = np.array([x / max_norm(x) for x in (model.load, *late)])
+        signs = np.where((samples.conj() @ samples[0]).real < 0, -1, 1)
+        defect = basis.start_error + len(samples) * basis.defect(model.hessenberg, signs @ samples)
     if task.impulsive:  # the start itself is rounded, however u decays
         sizes = np.maximum(sizes, basis.pole * basis.arnoldi.norm * projection.lift(np.ones((1, 1))))
     modes, times = _lasting(model, values.modes, task.ages.min(), height), task.times[:, None] ** task.order
@@ -58,7 +62,9 @@ def measure_rounding(projection: Projection, model: Model, values: Values, sizes
     measured, allowed = np.nan_to_num(measured, nan=np.inf), task.allowed(sizes)
 
     refinable = not basis.refine and defect > REFINED and bool((solves > allowed).any())
-    outside = min(np.sqrt(pole * np.abs(model.matrix).max()), POLE_RANGE)  # a large H puts g in the pseudospectra
+    outside = min(
+        np.sqrt(pole * np.abs(model.matrix).max()), POLE_RANGE
+    )  # a large H puts g in the pseudospectra
     better = max(np.abs(modes.imag).max(initial=0) / 2, outside * pole)
     return Rounding(solves, measured, float(((solves + measured) / allowed).max()), refinable, better)
 
@@ -68,6 +74,8 @@ def _lasting(model: Model, modes: Array, age: float, height: float) -> Array:
     blur = BLUR * np.abs(model.matrix).max() * np.abs(model.pole - modes) ** 2
     if BLUR * height * np.abs(model.matrix).max() > 1 and not (blur < np.abs(modes)).all():
         return np.array([1j * height])  # so fast a mode cannot be told from an infinite one
-    possible = (np.abs(modes.imag) <= 2 * height) & (modes.real - blur <= model.right) & (blur < np.abs(modes))
+    possible = (
+        (np.abs(modes.imag) <= 2 * height) & (modes.real - blur <= model.right) & (blur < np.abs(modes))
+    )
     modes = (modes + blur)[possible]
     return modes[modes.real * age > ALIVE]

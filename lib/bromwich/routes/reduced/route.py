@@ -94,7 +94,11 @@ class Reduced:
         self.proved = self.enclosure.proved
         if not self.proved:
             self.survey = self.known.survey(
-                self.enclosure, self._poles(self.whole.times[windows(self.whole.times, BASIS_RATIO)[-1]], self.whole.order)[0], tally
+                self.enclosure,
+                self._poles(self.whole.times[windows(self.whole.times, BASIS_RATIO)[-1]], self.whole.order)[
+                    0
+                ],
+                tally,
             )
 
     @property

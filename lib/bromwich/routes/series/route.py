@@ -56,13 +56,17 @@ class Series:
         known, pencil, demand, region = self.known, self.pencil, self.demand, self.enclosure.region
         self.ritz = known.keep("ritz", 0, lambda: [ritz_values(pencil, tally)]) if estimate else []
         self.proved, self.rate = self.enclosure.bounded, np.inf
-        outline = region.outline if region and not estimate else lambda: around(self.ritz, pencil.real, demand.end)
+        outline = (
+            region.outline if region and not estimate else lambda: around(self.ritz, pencil.real, demand.end)
+        )
         label = demand, len(self.ritz), self.enclosure.horizon, self.proved
         self.plan = known.keep("plan", label, lambda: make_plan(pencil, outline(), demand))
         self.stride, self.work = self.plan.stride, self.plan.work
         if not self.proved:  # growth must be measured, by another run
             self.rate = max(outline().real.max(), 0)
-            self.work += (self.plan.products / demand.columns + RITZ_STEPS) * (pencil.product_work + CALL_WORK)
+            self.work += (self.plan.products / demand.columns + RITZ_STEPS) * (
+                pencil.product_work + CALL_WORK
+            )
 
     def advance(self, leg: Leg, tally: Tally) -> Passage:
         while True:
