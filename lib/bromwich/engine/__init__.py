@@ -1,8 +1,7 @@
-"""Choosing a route, marching along it, and keeping the promise.
+"""Choosing a route, marching along it, and keeping the promise. From the outside in:
 
-- `march`: crosses the time axis in legs, and carries their errors forward.
-- `growth`: by how much errors can grow on the way.
-- `control`: tries routes in the order of their cost, and tightens its aim, until the tolerance is met.
-- `small_values`: tolerances relative to the present size, or to each entry.
-- `problem`: from a call's arguments to those, and back.
+- `call` and `answer` turn a call's arguments into one problem, and `verdict` holds the result against the promise.
+- `forced` prepares the source, and `small_values` pursues tolerances that lie far below the peak.
+- `control` tries the routes in the order of their cost, and tightens its aim.
+- `march` crosses the time axis in legs, at a `pace`, and carries their errors forward with their `growth`.
 """

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from bromwich.arrays import Array, Matrix
 from bromwich.enclosure.knowledge import Knowledge
 from bromwich.enclosure.probes import ritz_values
-from bromwich.engine.answer import Problem, answer, read
+from bromwich.engine.answer import Problem, answer
 from bromwich.engine.control import Control
 from bromwich.engine.march import Run
 from bromwich.errors import OutOfMemory
@@ -26,6 +26,7 @@ from bromwich.method.automatic import FINEST, Window, plan_arc
 from bromwich.method.truncation import Arc
 from bromwich.problem.goal import Goal, Limits
 from bromwich.problem.inputs import as_times, shape_of
+from bromwich.routes.leg import read
 from bromwich.stats import Stats, Tally
 
 TIME_BYTES = 200  # of bookkeeping for each time, beside the solution itself

@@ -6,14 +6,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sp
 
-from bromwich.arrays import EPS, Array, max_norm, noise
+from bromwich.arrays import EPS, Array, Matrix, max_norm, noise
 from bromwich.enclosure.knowledge import Knowledge
 from bromwich.enclosure.probes import GROWTH_TIMES
 from bromwich.engine.growth import Growth
 from bromwich.engine.march import Run, march
 from bromwich.engine.pace import GAMBLE
+from bromwich.engine.verdict import excess
 from bromwich.errors import AccuracyError, OutOfMemory, TooLong
+from bromwich.linalg.pencil import Pencil
 from bromwich.problem.goal import HUGE, Goal
 from bromwich.problem.signals import Drive
 from bromwich.routes.dense import Dense, repeat
@@ -40,8 +43,11 @@ class Control:
     tally: Tally
     progress: bool
 
-    def best(self, whole: Leg, goal: Goal) -> Run:
+    def best(self, whole: Leg, goal: Goal, output: Matrix | None = None) -> Run:
         """The first run that meets the goal, or else the one that came nearest."""
+        if output is not None:
+            run = self.best(replace(whole, output=_watching(self.known.pencil, whole, output)), goal)
+            return replace(run, values=run.values[:, :, : output.shape[0]])
         sizes, limit = self.known.pencil.sizes(whole.states), self.known.pencil.limits.work
         whole = replace(whole, rtol=AIM * goal.rtol, floors=AIM * goal.allowed(sizes), budget=limit)
         best, needed, short, finished = None, np.inf, None, set[str]()
@@ -75,7 +81,11 @@ class Control:
             return None
         peaks = np.maximum(max_norm(whole.states), max_norm(step[0]))[None]
         errors = step[1] * peaks
-        return Run(step[0][None], errors, errors, peaks, Dense.name, legs=1) if peaks.max() < HUGE else None
+        return (
+            Run(step[0][None], errors, errors, peaks, route=Dense.name, legs=1)
+            if peaks.max() < HUGE
+            else None
+        )
 
     def _choices(self, whole: Leg) -> Iterator[tuple[list[Route], float]]:
         """Routes to march with, and their budget. The dearer forecasts are made only if they can matter."""
@@ -206,10 +216,16 @@ class Control:
             return whole.times, run.peaks
 
 
-def excess(run: Run, goal: Goal) -> float:
-    """The largest ratio of an error to what is allowed."""
-    ratio = float((run.errors / goal.allowed(run.peaks)).max())
-    return ratio if ratio >= 0 else np.inf
+def _watching(pencil: Pencil, whole: Leg, output: Matrix) -> Matrix:
+    """C in the pencil's units, and a row for each unknown that a source moves first, which shows the peak early."""
+    vectors = [*whole.drive.vectors, *(part.vector for part in whole.transformed)]
+    extra = sp.eye_array(pencil.n, format="csr")[sorted({int(np.abs(v).argmax()) for v in vectors})]
+    both = (
+        sp.csr_array(sp.vstack([output, extra]))
+        if sp.issparse(output)
+        else np.vstack([output, extra.toarray()])
+    )
+    return both if pencil.units is None else both @ sp.diags_array(pencil.units)
 
 
 def _too_dear(needed: float, limit: float) -> AccuracyError:

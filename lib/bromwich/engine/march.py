@@ -25,13 +25,14 @@ class Run:
     """An answer. `values` has axes (time, start, entry), in the caller's units, and the rest (time, start).
 
     `peaks` are sizes that u has certainly reached, and `rounding` is the part of `errors` that no
-    tighter aim would lower.
+    tighter aim would lower. `entry_errors` has the shape of `values`, if each entry has its own.
     """
 
     values: Array
     errors: Array
     rounding: Array
     peaks: Array
+    entry_errors: Array | None = None
     route: str = "none"
     guard: str = "none"
     proved: bool = True

@@ -1,4 +1,4 @@
-"""Tolerances that lie far below the peak: relative to the present size, or to each entry."""
+"""Tolerances that lie far below the peak: relative to the present size, to each entry, or a tiny atol."""
 
 from __future__ import annotations
 
@@ -9,18 +9,20 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from bromwich.arrays import EPS, Array, max_norm, noise
+from bromwich.arrays import EPS, Array, Matrix, max_norm, noise
 from bromwich.engine.control import AIM, ATTEMPTS, Control
 from bromwich.engine.march import Run
 from bromwich.engine.pace import LONGER, SHORTER
+from bromwich.engine.verdict import errors_and_sizes, excess
 from bromwich.problem.goal import TINY, Goal
 from bromwich.routes import nodes
-from bromwich.routes.leg import Leg
+from bromwich.routes.leg import Leg, read
 from bromwich.routes.reduced.route import Reduced
 
 REACHABLE = 1e-11  # relative to the peak: what nearly every problem's rounding allows
 LEG_SHARE = 1 / 30  # of the tolerance, for each restart; most use far less than they are allowed
-LEAST_DROP, MOST_DROP = 1 / 30, 1e-4  # by which the solution may fall between two restarts
+LEAST_DROP, MOST_DROP = 1 / 30, 1e-5  # by which the solution may fall between two restarts
+CAUTION = 0.75  # of the length that would give just that drop
 FIRST_TRY = 1e-4  # the relative tolerance of restarts, while only an atol is known
 MARGIN = 3.0  # on the difference between two runs
 STEP_ERROR = 5e-14  # of the nodes' rule, relative to an entry that it resolves
@@ -28,107 +30,109 @@ PATIENCE = 3  # doublings without progress, after which rounding is to blame
 DECAYED = -40.0  # Re z t of a mode that can no longer show beside another in the same entry
 
 
-def tightened(control: Control, whole: Leg, run: Run, allowed: Array) -> Run:
-    """Another run relative to the peak, if one that is tight enough for `allowed` is within reach."""
-    needed = float((allowed / (run.peaks + TINY)).min())
-    if (run.errors <= allowed).all() or (needed < REACHABLE and whole.order == 1):
+def pursue(control: Control, whole: Leg, output: Matrix | None, goal: Goal) -> Run:
+    """First a run relative to the peak, and then whatever else the goal needs."""
+    run = control.best(whole, replace(goal, relative_to="peak"), output)
+    if excess(run, goal) <= 1 or (goal.relative_to == "peak" and (whole.order < 1 or not goal.atol)):
         return run
-    return control.best(whole, Goal(AIM * max(needed, EPS), 0.0))
+    if output is not None:
+        run = pursue(control, whole, None, goal)
+        return replace(run, values=read(output, run.values))
+    if goal.relative_to == "peak":
+        decayed = max_norm(run.values) < LEAST_DROP * run.peaks + run.errors
+        missed = run.errors > goal.allowed(run.peaks)
+        return _by_restarts(control, whole, goal, run) if decayed[missed].all() else run
+    allowed = goal.allowed(errors_and_sizes(run, goal)[1]).reshape(*run.peaks.shape, -1).min(axis=2)
+    if (needed := float((allowed / (run.peaks + TINY)).min())) > REACHABLE or whole.order < 1:
+        run = control.best(whole, Goal(AIM * max(needed, EPS), 0.0))
+    if excess(run, goal) <= 1 or whole.order < 1:
+        return run
+    if goal.relative_to == "present":
+        return _by_restarts(control, whole, goal, run)
+    return run if control.known.pencil.operator else _by_entries(control, whole, goal, run)
 
 
-def present_sizes(run: Run) -> Array:
-    return np.fmax(max_norm(run.values) - run.errors, 0)
-
-
-def by_restarts(control: Control, whole: Leg, goal: Goal, run: Run) -> Run:
+def _by_restarts(control: Control, whole: Leg, goal: Goal, run: Run) -> Run:
     """Start again whenever the solution has fallen by a few digits, each time relative to the new start."""
-
-    def excess(run: Run) -> float:
-        sizes = run.peaks if goal.relative_to == "peak" else present_sizes(run)
-        return float(np.nan_to_num(run.errors / goal.allowed(sizes), nan=np.inf).max())
-
     rtol = min(goal.rtol or FIRST_TRY, FIRST_TRY)
-    for _ in range(ATTEMPTS):
-        if excess(run) <= 1:
-            break
+    for attempt in range(ATTEMPTS):
         new = replace(_restarts(control, whole, rtol, goal.atol), peaks=run.peaks)
-        better = new.errors < run.errors
-        new.values[~better], new.errors[~better] = run.values[~better], run.errors[~better]
-        if excess(new) > excess(run) / 2:
-            return new
-        run, rtol = new, max(rtol * AIM / excess(new), EPS / LEG_SHARE)
-    return run
+        worse = ~(new.errors < run.errors)
+        new.values[worse], new.errors[worse] = run.values[worse], run.errors[worse]
+        missed = excess(new, goal)
+        if missed <= 1 or (attempt and missed > excess(run, goal) / 2):
+            break
+        run, rtol = new, max(rtol * AIM / missed, EPS / LEG_SHARE)
+    return new
 
 
 def _restarts(control: Control, whole: Leg, rtol: float, atol: float) -> Run:
-    """A second copy is disturbed at each restart by the error made so far, and shows what becomes of that."""
-    (k, n), times, units = whole.states.shape, whole.times, control.known.pencil.units
+    """A second copy is disturbed at each restart by the error just made, and shows what becomes of that."""
+    (k, n), times = whole.states.shape, whole.times
     drop = min(max(REACHABLE / (LEG_SHARE * rtol), MOST_DROP), LEAST_DROP)
     goal = Goal(AIM * LEG_SHARE * rtol * drop, AIM * LEG_SHARE * atol * rtol)
     values, errors = np.empty((len(times), k, n), whole.states.dtype), np.empty((len(times), k))
-    states, relative, now, done, stride, legs = np.vstack([whole.states] * 2), 0.0, 0.0, 0, whole.end, 0
+    states, relative = np.vstack([whole.states] * 2), np.zeros(k)
+    now, done, stride, legs = 0.0, 0, whole.end, 0
     while now < whole.end:
         end = min(now + stride, whole.end)
-        count = int(np.searchsorted(times, end, side="right")) - done
-        own = np.unique(np.r_[times[done : done + count], end]) - now
+        rows = slice(done, int(np.searchsorted(times, end, side="right")))
+        own, count = np.unique(np.r_[times[rows], end]) - now, rows.stop - done
         run = control.best(
             replace(whole, states=states, drive=whole.drive.between(now, end), times=own), goal
         )
-        sizes, made = max_norm(run.values[:, :k]), run.errors[:, :k]
-        fallen = float(((sizes + atol + TINY / EPS) / (run.peaks[:, :k] + TINY)).min())
+        sizes, made, peaks = max_norm(run.values[:, :k]), run.errors[:, :k], run.peaks[:, :k] + TINY
+        fallen = float(((sizes + atol + TINY / EPS) / peaks).min())
         if fallen < drop and stride > np.sqrt(EPS) * end:
             stride = (end - now) / SHORTER
             continue
         gap = MARGIN * max_norm(run.values[:, k:] - run.values[:, :k])
-        values[done : done + count], errors[done : done + count] = (
-            run.values[:count, :k],
-            (made + relative * sizes + gap)[:count],
+        values[rows], errors[rows] = run.values[:count, :k], (made + relative * sizes + gap)[:count]
+        relative += made[-1] / np.maximum(sizes[-1], drop * peaks[-1])
+        states = control.known.pencil.balanced(
+            run.values[-1] + np.outer(np.r_[np.zeros(k), made[-1]], noise(n, legs))
         )
-        relative = relative + made[-1] / np.maximum(sizes[-1], drop * run.peaks[-1, :k] + TINY)
-        states = run.values[-1] + np.vstack([0 * made[-1, :, None], made[-1, :, None]]) * noise(n, legs)
-        states = states if units is None else states / units
-        stride = (end - now) * min(max(log(drop) / log(min(fallen, 1 - EPS)) * 3 / 4, 1 / LONGER), SHORTER)
-        now, done, legs = end, done + count, legs + 1
+        stride = (end - now) * min(max(CAUTION * log(drop) / log(min(fallen, 1 - EPS)), 1 / LONGER), SHORTER)
+        now, done, legs = end, rows.stop, legs + 1
     return replace(run, values=values, errors=errors, rounding=errors, proved=False, legs=legs)
 
 
-def by_entries(control: Control, whole: Leg, goal: Goal, run: Run) -> tuple[Run, Array]:
-    """Double the steps of the route `nodes` until each entry settles. Return the run and each entry's error."""
-    pencil, tally = control.known.pencil, control.tally
-    values, errors = run.values, run.errors[:, :, None] + np.zeros(pencil.n)
-    level, refine, stalled, last, record = _least_level(control, whole), False, 0, None, (np.inf, np.inf)
-    while stalled < 2 * PATIENCE and nodes.work(pencil, whole, level) <= pencil.limits.work / PATIENCE:
-        with tally.timing("nodes"):
-            passage = nodes.by_nodes(pencil, whole, level, refine, tally)
+def _by_entries(control: Control, whole: Leg, goal: Goal, rough: Run) -> Run:
+    """Double the steps of the route `nodes` until each entry settles."""
+    pencil, run, last = control.known.pencil, rough, None
+    level, stalled, refine, record = _least_level(control, whole), 0, False, (np.inf, np.inf)
+    while stalled < PATIENCE and nodes.work(pencil, whole, level) <= pencil.limits.work / PATIENCE:
+        with control.tally.timing("nodes"):
+            passage = nodes.by_nodes(pencil, whole, level, refine, control.tally)
         new = passage.states if pencil.units is None else passage.states * pencil.units
         if last is not None:
-            own = MARGIN * np.abs(new - last) + STEP_ERROR * 2.0**level * np.abs(new)
+            own, errors = (
+                MARGIN * np.abs(new - last) + STEP_ERROR * 2.0**level * np.abs(new),
+                errors_and_sizes(run, goal)[0],
+            )
             # A mode that both levels miss leaves them in agreement, but not with the run that saw it.
-            better = (own < errors) & (np.abs(new - run.values) <= own + MARGIN * run.errors[:, :, None])
-            values, errors = np.where(better, new, values), np.where(better, own, errors)
-            run = replace(run, arcs=passage.arcs, nodes=passage.nodes, route="nodes", proved=False)
-            if not (missed := errors / goal.allowed(np.fmax(np.abs(values) - errors, 0))).max() > 1:
+            better = (own < errors) & (np.abs(new - rough.values) <= own + MARGIN * rough.errors[:, :, None])
+            values, errors = np.where(better, new, run.values), np.where(better, own, errors)
+            run = replace(run, values=values, errors=errors.max(axis=2), entry_errors=errors)
+            run.route, run.proved, run.nodes, run.arcs = "nodes", False, passage.nodes, passage.arcs
+            missed = errors / goal.allowed(errors_and_sizes(run, goal)[1])
+            if not missed.max() > 1:
                 break
-            progress = (missed > 1).sum() < record[0] or missed.max() < record[1] / 2
-            stalled, record = 0 if progress else stalled + 1, ((missed > 1).sum(), missed.max())
-            refine = refine or stalled > 0
-            if stalled >= PATIENCE:
-                break
+            stalled = 0 if (missed > 1).sum() < record[0] or missed.max() < record[1] / 2 else stalled + 1
+            refine, record = refine or stalled > 0, ((missed > 1).sum(), missed.max())
         level, last = level + 1, new
-    return replace(run, values=values, errors=errors.max(axis=2)), errors
+    return run
 
 
 def _least_level(control: Control, whole: Leg) -> int:
-    """Steps must be so short that the contour encloses every lasting mode, for a faint one would just vanish."""
+    """Steps must be so short that the contour encloses every lasting mode: a faint one would just vanish."""
     pencil = control.known.pencil
-    if (
-        pencil.weights is not None
-        and connected_components(sp.csr_array(abs(pencil.A)), connection="strong")[0] == pencil.n
-    ):
-        points = pencil.A.diagonal() / pencil.weights  # the matrix is triangular but for its numbering
+    parts = connected_components(sp.csr_array(abs(pencil.A)), connection="strong")[0]
+    if pencil.weights is not None and parts == pencil.n:  # the matrix is triangular but for its numbering
+        points: Array = pencil.A.diagonal() / pencil.weights
     else:
         points = Reduced(control.known, whole, control.tally).modes(control.tally)
-    exponents = np.multiply.outer(
+    exponents = np.outer(
         np.geomspace(whole.times[0], whole.end, 2 + int(log2(whole.end / whole.times[0]))), points
     )
     lasting = exponents[exponents.real > DECAYED]

@@ -11,6 +11,7 @@ from bromwich.arrays import EPS, Array, two_norm
 POLYNOMIAL = np.inf
 """The pole at which a step multiplies by A. At a finite pole g it applies (g M - A)^-1 M."""
 
+EXHAUSTED = 1e-9  # a step that leaves so little that is new has all but found an invariant subspace
 RESCALE_AT = 1e100  # far enough below overflow for any one step of the recurrence
 
 
@@ -27,7 +28,7 @@ class Arnoldi:
         self.vectors[0] = start / (self.norm or 1)
         self.hessenberg = np.zeros((capacity + 1, capacity), start.dtype)
         self.poles: list[float] = []
-        self.invariant = False
+        self.invariant = self.exhausted = False
 
     def __len__(self) -> int:
         return len(self.poles)
@@ -50,6 +51,7 @@ class Arnoldi:
         after = self.length(w)
         self.poles.append(pole)
         self.invariant = not after > EPS * first or j + 1 == len(w)
+        self.exhausted = not after > EXHAUSTED * first or self.invariant
         self.hessenberg[j + 1, j] = 0 if self.invariant else after
         np.multiply(w, 0 if self.invariant else 1 / after, out=self.vectors[j + 1])
 

@@ -31,7 +31,9 @@ class Fill:
 def bandwidths(matrix: sp.csr_array) -> tuple[int, int]:
     """The diagonals below and above the main one, out to the last that holds an entry."""
     rows = np.flatnonzero(np.diff(matrix.indptr))
-    first, last = (extreme.reduceat(matrix.indices, matrix.indptr[rows]) for extreme in (np.minimum, np.maximum))
+    first, last = (
+        extreme.reduceat(matrix.indices, matrix.indptr[rows]) for extreme in (np.minimum, np.maximum)
+    )
     return int((rows - first).max(initial=0)), int((last - rows).max(initial=0))
 
 

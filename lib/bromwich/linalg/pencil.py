@@ -80,6 +80,10 @@ class Pencil:
     def times_mass(self, x: Array) -> Array:
         return x if self.mass is None else self.mass @ x
 
+    def balanced(self, rows: Array) -> Array:
+        """Vectors in the caller's units, in ours."""
+        return rows if self.units is None else rows / self.units
+
     def sizes(self, states: Array) -> Array:
         """The max norm of each row, in the caller's units."""
         return max_norm(states if self.units is None else states * self.units)

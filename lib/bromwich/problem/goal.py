@@ -19,17 +19,25 @@ SCALES = ("peak", "present", "entry")
 
 @dataclass(frozen=True)
 class Goal:
-    """An error of at most atol + rtol size, where `relative_to` says which size."""
+    """An error of at most atol + rtol size, where `relative_to` says which size.
+
+    If the unknown is u less a vector of size `offset`, then u is at least that large, and at least a size less that.
+    """
 
     rtol: float
     atol: float
     relative_to: str = "peak"
+    offset: float = 0.0
 
     def allowed(self, sizes: Array | float) -> Any:
-        return self.atol + self.rtol * sizes + TINY
+        return (
+            self.atol
+            + self.rtol * (np.maximum(sizes - self.offset, self.offset) if self.offset else sizes)
+            + TINY
+        )
 
     def share(self, fraction: float) -> Goal:
-        return Goal(self.rtol * fraction, self.atol * fraction, self.relative_to)
+        return Goal(self.rtol * fraction, self.atol * fraction, self.relative_to, self.offset)
 
 
 @dataclass(frozen=True)

@@ -75,6 +75,11 @@ class Leg:
         return np.maximum(self.floors + TINY, self.rtol * np.maximum.accumulate(sizes))
 
 
+def read(output: Matrix, states: Array) -> Array:
+    """C u along the last axis."""
+    return (output @ states.reshape(-1, states.shape[-1]).T).T.reshape(*states.shape[:-1], output.shape[0])
+
+
 class Passage:
     """A route's answer for a leg. Its errors and sizes have a row for each time, and a column for each start.
 
@@ -109,7 +114,9 @@ class Passage:
     def add(self, weights: Array, vectors: Array, first: int = 0, starts: slice = slice(None)) -> None:
         """Add weights @ vectors from time number `first` on. `vectors` has axes (term, start or one, n)."""
         if self.output is not None:
-            self.outputs[first : first + len(weights), starts] += self._sum(weights, self._read(vectors))
+            self.outputs[first : first + len(weights), starts] += self._sum(
+                weights, read(self.output, vectors)
+            )
         rows = slice(*np.searchsorted(self.kept, [first, first + len(weights)]))
         self.states[rows, starts] += self._sum(weights[self.kept[rows] - first], vectors)
 
@@ -118,15 +125,9 @@ class Passage:
         if self.output is None:
             self.states[first : first + len(states)] = states
         else:
-            self.outputs[first : first + len(states)] = self._read(states)
+            self.outputs[first : first + len(states)] = read(self.output, states)
             rows = slice(*np.searchsorted(self.kept, [first, first + len(states)]))
             self.states[rows] = states[self.kept[rows] - first]
-
-    def _read(self, vectors: Array) -> Array:
-        assert self.output is not None
-        return (self.output @ vectors.reshape(-1, vectors.shape[-1]).T).T.reshape(
-            *vectors.shape[:-1], len(self.outputs.T)
-        )
 
     def _sum(self, weights: Array, vectors: Array) -> Array:
         """The imaginary parts of a real problem cancel between its terms."""

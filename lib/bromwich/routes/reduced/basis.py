@@ -18,7 +18,8 @@ from bromwich.stats import Tally
 
 MAX_SIZE = 200  # beyond it, orthogonalisation and the small problem cost more than a shorter leg
 MAX_REFINEMENTS = 6  # each gains the digits that the LU has, and an LU with under two is of no use
-EXACT = 8 * EPS  # a correction this small, relative to the solution, ends the refinement
+EXACT = 100 * EPS  # a correction this small, relative to the solution, ends the refinement
+START_SHARE = 1e-4  # of the tolerance, for the error of the first solve
 SOLVE_WORK, STEP_WORK = 2.5, 4e4  # operations for each entry of an LU, and the overhead of a step
 
 
@@ -30,7 +31,7 @@ class Basis:
     refine : bool
         Whether solves are refined, with residuals in doubled precision.
     start_error, raw_error : float
-        The relative error of the first solve after refinement, and before it.
+        The last correction of the first solve, relative to it, and the first one.
     """
 
     def __init__(self, pencil: Pencil, task: Task, pole: float, tally: Tally) -> None:
@@ -43,8 +44,8 @@ class Basis:
         self.scales = np.array([self._length(self._solve(self.pole, c)) + TINY for c in task.couplings])
         self.couplings, w = task.couplings / self.scales[:, None], self.scales / (self.pole - self.rates)
         b = (task.vector + w @ self.couplings).astype(np.result_type(task.vector, w, pencil.A.dtype))
-        u, errors = self._refined(self.pole, b, enough=task.rtol * np.sqrt(EPS))
-        self.raw_error, self.start_error = errors[0], errors[-1] * min(1, errors[0])
+        u, errors = self._refined(self.pole, b, START_SHARE * task.rtol)
+        self.raw_error, self.start_error = errors[0], errors[-1]
         self.arnoldi = Arnoldi(np.r_[u, w], self.capacity, self._weigh if self.weighted else None)
 
     def factor(self, pole: float) -> Factor:
@@ -54,19 +55,27 @@ class Basis:
         return self.factors[pole]
 
     def extend(self, pole: float, steps: int) -> None:
-        pole = self.factor(pole).z.real
+        """The last step has the main pole, for which the model is then written.
 
+        It stops early once the space is exhausted, since further vectors would be made of rounding errors.
+        """
+        with self.tally.timing("basis"):
+            for _ in range(steps - 1):
+                self._step(self.factor(pole).z.real)
+                if self.arnoldi.exhausted:
+                    break
+            if not (self.arnoldi.invariant or (self.arnoldi.exhausted and pole == self.pole and steps > 1)):
+                self._step(self.pole)
+
+    def _step(self, pole: float) -> None:
         def apply(v: Array) -> Array:
             w = v[self.n :] / (pole - self.rates)
             b = self._load(v, w)
-            u = self._refined(pole, b)[0] if self.refine else self._solve(pole, b)
+            u = self._refined(pole, b, EPS / (self.raw_error + EPS))[0] if self.refine else self._solve(pole, b)
             return np.concatenate([u, w]) if len(w) else u
 
-        with self.tally.timing("basis"):
-            for _ in range(steps):
-                if not self.arnoldi.invariant:
-                    self.arnoldi.extend(apply, pole)
-                    self.tally.count(work=STEP_WORK + self.n * len(self.arnoldi))
+        self.arnoldi.extend(apply, pole)
+        self.tally.count(work=STEP_WORK + self.n * len(self.arnoldi))
 
     def defect(self, hessenberg: Array, y: Array) -> float:
         """By how much S V y differs from V H y, relative to V y / g. S is the exact (g M - A)^-1 M."""
@@ -88,15 +97,15 @@ class Basis:
         self.tally.count(solves=1, work=SOLVE_WORK * self.factors[pole].entries)
         return self.factors[pole].solve(b)
 
-    def _refined(self, pole: float, b: Array, enough: float = EXACT) -> tuple[Array, list[float]]:
-        """The solution, and the relative size of each correction."""
+    def _refined(self, pole: float, b: Array, enough: float) -> tuple[Array, list[float]]:
+        """The solution, and the relative size of each correction, until one is small `enough`."""
         x, errors, factor = self._solve(pole, b), list[float](), self.factors[pole]
         for _ in range(MAX_REFINEMENTS):
             step = factor.correction(b, x, self.pencil.accurate())
             self.tally.count(solves=1, work=2 * SOLVE_WORK * factor.entries)
             x = x + step
             errors.append(float(max_norm(step) / (max_norm(x) + TINY)))
-            if not errors[-1] * errors[0] > max(enough, EXACT):  # the next would be smaller by errors[0]
+            if errors[-1] <= max(enough, EXACT) or (len(errors) > 1 and not errors[-1] < errors[-2] / 2):
                 break
         return x, errors
 

@@ -71,8 +71,7 @@ def _grow(projection: Projection) -> Piece | None:
     steps, pole = max(log(bound.factor * np.sqrt(basis.n) / projection.tol) / GAIN, MANY_STEPS), basis.pole
     tried, excesses = list[int](), list[float]()
     while True:
-        basis.extend(pole, int(min(max(steps, LEAST_STEPS), basis.capacity - len(basis.arnoldi))) - 1)
-        basis.extend(basis.pole, 1)  # the model is written for the last pole
+        basis.extend(pole, int(min(max(steps, LEAST_STEPS), basis.capacity - len(basis.arnoldi))))
         model = projection.model(m := len(basis.arnoldi), bound.height)
         values = projection.solve(model)
         sizes = projection.sizes(values)

@@ -66,7 +66,8 @@ class Projection:
 
     def change(self, values: Values, height: float) -> Array:
         """Without a proof, the difference from a smaller basis, which shows what non-normality adds to F."""
-        if self.task.survey is None or self.basis.arnoldi.invariant:
+        if self.task.survey is None or self.basis.arnoldi.exhausted:
             return np.zeros(len(values.y))
-        smaller = self.solve(self.model(values.y.shape[1] - LAG, height)).y
-        return np.nan_to_num(self.lift(values.y - np.pad(smaller, ((0, 0), (0, LAG)))), nan=np.inf)
+        lag = min(LAG, values.y.shape[1] - 1)
+        smaller = self.solve(self.model(values.y.shape[1] - lag, height)).y
+        return np.nan_to_num(self.lift(values.y - np.pad(smaller, ((0, 0), (0, lag)))), nan=np.inf)

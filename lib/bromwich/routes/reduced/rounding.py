@@ -45,17 +45,25 @@ def measure_rounding(
     task, basis, y, pole = projection.task, projection.basis, values.y, model.pole
     with basis.tally.timing("rounding"):
         # The defect is linear, so one sum of the solution early, late and at its largest shows all three.
-        late = [y[row] for row in (-1, max_norm(y).argmax()) if max_norm(y[row]) > np.sqrt(EPS) * values.reached[row]]
+        late = [
+            y[row]
+            for row in (-1, max_norm(y).argmax())
+            if max_norm(y[row]) > np.sqrt(EPS) * values.reached[row]
+        ]
         samples = np.array([x / max_norm(x) for x in (model.load, *late)])
         signs = np.where((samples.conj() @ samples[0]).real < 0, -1, 1)
-        defect = basis.start_error + len(samples) * basis.defect(model.hessenberg, signs @ samples)
+        defect = len(samples) * basis.defect(model.hessenberg, signs @ samples)
     if task.impulsive:  # the start itself is rounded, however u decays
         sizes = np.maximum(sizes, basis.pole * basis.arnoldi.norm * projection.lift(np.ones((1, 1))))
     modes, times = _lasting(model, values.modes, task.ages.min(), height), task.times[:, None] ** task.order
     drifts = modes.imag**2 / pole * np.minimum(times, 1 / np.maximum(-modes.real, TINY))
-    solves = (defect * (1 + pole * times[:, 0]) + max(defect, EPS) * drifts.max(axis=1, initial=0)) * sizes
+    solves = (
+        basis.start_error
+        + defect * (1 + pole * times[:, 0])
+        + max(defect, EPS) * drifts.max(axis=1, initial=0)
+    ) * sizes
 
-    size = (EPS + defect / np.sqrt(basis.n)) * np.abs(model.matrix).sum(axis=0).max()
+    size = (EPS + defect / np.sqrt(basis.n)) * np.abs(model.matrix).max()
     disturbed = model.hessenberg + size * noise(model.hessenberg.size).reshape(model.hessenberg.shape)
     gap = projection.lift(projection.solve(replace(model, hessenberg=disturbed)).y - y)
     measured = MARGIN * np.maximum.accumulate(gap) + projection.lift(np.ones((1, y.shape[1]))) * values.noise

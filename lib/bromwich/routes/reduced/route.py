@@ -11,13 +11,12 @@ import numpy as np
 
 from bromwich.arrays import EPS, Array, all_real, max_norm
 from bromwich.enclosure.boundary import boundary
-from bromwich.enclosure.enclose import Enclosure
 from bromwich.enclosure.knowledge import Knowledge
 from bromwich.enclosure.probes import OWN_GROWTH, OWN_REACH, RUNG, Survey
 from bromwich.errors import TooLong
 from bromwich.linalg.fill import DENSE_SPEED
 from bromwich.linalg.parallel import cores
-from bromwich.linalg.pencil import THREADED
+from bromwich.linalg.pencil import THREADED, Pencil
 from bromwich.method.automatic import windows
 from bromwich.problem.goal import TINY
 from bromwich.problem.signals import Drive, impulse_at_zero
@@ -32,6 +31,7 @@ BASIS_RATIO = 30.0  # of the last to the first time that one basis serves
 SLOW = 5.0  # an exponential with |rate| t up to this joins the start's basis
 EASY = 50  # a basis this small suggests a longer leg
 OFF_AXIS = 2.5  # a higher pole sees more of the plane, which pays where modes may lie anywhere
+LOWERED = 1e3  # the most by which a pole is lowered towards the spectrum
 CHECKS = 3  # solutions of the small problem in a typical task
 
 
@@ -55,33 +55,23 @@ class Reduced:
         self.known, self.pencil, self.stride = known, known.pencil, whole.end
         # A mode grows like exp(z^(1 / order) t), so a fractional order needs a closer look near zero.
         self.horizon = whole.end**whole.order * OWN_GROWTH ** (1 - whole.order)
-        self.enclosure: Enclosure | None = known.enclosure(self.horizon, tally)
+        self.whole, self.enclosure = whole, known.enclosure(self.horizon, tally)
         self.survey: Survey | None = None
-        self.proved, self.whole, region, fill = (
-            self.enclosure.proved,
-            whole,
-            self.enclosure.region,
-            self.pencil.fill(),
-        )
+        self.proved, region = self.enclosure.proved, self.enclosure.region
         height = self.pencil.radius if region is None else region.height
-        poles = 1 + max(log(height * self.horizon / OWN_REACH + TINY) / log(RUNG), 0)
         self.benign = height < max(OWN_REACH / self.horizon, self.pencil.radius / RUNG)
-        tasks = len(windows(whole.times, BASIS_RATIO)) * (len(whole.states) + len(whole.drive.vectors))
-        steps = (
-            poles * log(self.pencil.n / max(whole.rtol, np.sqrt(EPS) if whole.floors.any() else EPS)) / GAIN
-        )
-        step = (SOLVE_WORK * fill.entries + self.pencil.n * steps / 2) * (1 if whole.real else 2) + STEP_WORK
-        self.work = 0 if self.pencil.kept("factor") else poles * fill.work * (1 if self.pencil.real else 2)
-        self.work += (tasks + 2 * (not self.proved)) * (steps * step + CHECKS * MODEL_WORK)
-        reads = self.pencil.n if whole.output is None else whole.output.shape[0]
-        self.work += (
-            len(whole.times)
-            * (len(whole.states) + len(whole.drive.vectors))
-            * steps
-            * 2
-            * reads
-            / DENSE_SPEED
-        )
+        self.work = self._forecast(1 + max(log(height * self.horizon / OWN_REACH + TINY) / log(RUNG), 0))
+
+    def _forecast(self, poles: float) -> float:
+        pencil, whole, fill = self.pencil, self.whole, self.pencil.fill()
+        vectors = len(whole.states) + len(whole.drive.vectors)
+        bases = len(windows(whole.times, BASIS_RATIO)) * vectors + 2 * (not self.proved)
+        steps = poles * log(pencil.n / max(whole.rtol, np.sqrt(EPS))) / GAIN
+        step = (SOLVE_WORK * fill.entries + pencil.n * steps / 2) * (1 if whole.real else 2) + STEP_WORK
+        factorising = 0 if pencil.kept("factor") else poles * fill.work * (1 if pencil.real else 2)
+        width = pencil.n if whole.output is None else whole.output.shape[0]
+        summing = 2 * len(whole.times) * vectors * steps * width / DENSE_SPEED
+        return factorising + bases * (steps * step + CHECKS * MODEL_WORK) + summing
 
     @staticmethod
     def least_work(pencil: Pencil, whole: Leg) -> float:
@@ -93,13 +83,8 @@ class Reduced:
         self.enclosure = self.known.enclosure(self.horizon, tally, factorise=True)
         self.proved = self.enclosure.proved
         if not self.proved:
-            self.survey = self.known.survey(
-                self.enclosure,
-                self._poles(self.whole.times[windows(self.whole.times, BASIS_RATIO)[-1]], self.whole.order)[
-                    0
-                ],
-                tally,
-            )
+            last = self.whole.times[windows(self.whole.times, BASIS_RATIO)[-1]]
+            self.survey = self.known.survey(self.enclosure, self._poles(last)[0], tally)
 
     @property
     def rate(self) -> float:
@@ -108,7 +93,6 @@ class Reduced:
     def modes(self, tally: Tally) -> Array:
         """Points around all that may be an eigenvalue."""
         self.prepare(tally)
-        assert self.enclosure is not None
         if self.survey is not None:
             return self.survey.points
         assert self.enclosure.region is not None
@@ -134,40 +118,34 @@ class Reduced:
             del results, piece
         return passage
 
-    def _poles(self, times: Array, order: float) -> tuple[float, ...]:
+    def _poles(self, times: Array) -> tuple[float, ...]:
         """The main pole for these times, which is one already factorised if that will do, and the others."""
-        assert self.enclosure is not None
-        typical = np.sqrt(times[-1]) * np.sqrt(max(times[0], times[-1] / BASIS_RATIO))
+        order, last = self.whole.order, times[-1]
+        typical = np.sqrt(last) * np.sqrt(max(times[0], last / BASIS_RATIO))
         rate = max(self.enclosure.rate, 0) if self.proved else self.survey.rate if self.survey else 0
-        wanted = rate + (POLE_TIME * (1 if self.proved else OFF_AXIS) / typical) ** order
-        kept = sorted(
-            z
-            for z in self.pencil.kept("factor")
-            if isinstance(z, float) and z > rate + (1 / times[-1]) ** order
-        )
-        near = [z for z in kept if 1 / POLE_RANGE < z / wanted < POLE_RANGE]
-        return min(near, key=lambda z: abs(log(z / wanted))) if near else rounded(wanted - rate) + rate, *kept
+        wanted = (POLE_TIME * (1 if self.proved else OFF_AXIS) / typical) ** order
+        if self.enclosure.region is None:  # with index 2, solves lose digits in proportion to the pole
+            wanted = min(wanted, max(POLE_TIME * self.pencil.radius, wanted / LOWERED))
+        kept = sorted(z for z in self.pencil.kept("factor") if z > rate + min(last**-order, wanted))
+        near = [z for z in kept if 1 / POLE_RANGE < z / (rate + wanted) < POLE_RANGE]
+        return min(near, key=lambda z: abs(log(z / (rate + wanted))), default=rate + rounded(wanted)), *kept
 
     def _tasks(self, leg: Leg) -> Iterator[tuple[Task, int, slice]]:
         """Each task, the number of its first time, and the starts that it belongs to."""
-        assert self.enclosure is not None
         slow, parts = _parts(leg, self.pencil.times_mass(leg.states.T).T)
-        count = 1 + sum(part.starts == slice(None) for part in parts)
-        planned = []
+        count, planned = 1 + sum(part.starts == slice(None) for part in parts), []
         for part in parts:
-            skipped = int(np.searchsorted(leg.times, part.start, side="right"))
-            times, own = leg.times[skipped:] - part.start, part.starts != slice(None)
-            real = leg.real and (part.signal.real if isinstance(part.signal, Transformed) else True)
-            couplings, rates = slow if own else (slow[0][:0], slow[1][:0])
-            one_break = isinstance(part.signal, Transformed) or len(part.signal.knots()) == 1
+            skipped, signal = int(np.searchsorted(leg.times, part.start, side="right")), part.signal
+            times, is_start = leg.times[skipped:] - part.start, part.starts != slice(None)
+            real = leg.real and (isinstance(signal, Drive) or signal.real)
+            couplings, rates = slow if is_start else (slow[0][:0], slow[1][:0])
+            rtol, floor = leg.rtol / (count * part.share), float(leg.floors[part.starts].min()) / count
+            one_break = isinstance(signal, Transformed) or len(signal.knots()) == 1
             for rows in windows(times, BASIS_RATIO if one_break else np.inf):
-                task = Task(
-                    part.vector, part.signal, couplings, rates, times[rows], leg.order, real,
-                    leg.rtol / (count * part.share), float(leg.floors[part.starts].min()) / count, leg.budget,
-                    self._poles(times[rows], leg.order), self.enclosure, self.survey,
-                )  # fmt: skip
-                planned.append((task, skipped + rows.start, part.starts))
-        return iter(planned)
+                data = part.vector, signal, couplings, rates, times[rows], leg.order, real
+                means = leg.budget, self._poles(times[rows]), self.enclosure, self.survey
+                planned.append((Task(*data, rtol, floor, *means), skipped + rows.start, part.starts))
+        return iter(planned)  # planned at once, so that no pole depends on which thread was first
 
 
 def _add(passage: Passage, piece: Piece, first: int, starts: slice) -> None:
