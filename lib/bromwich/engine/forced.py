@@ -1,0 +1,107 @@
+"""Bring the source into the form that the routes take, and solve."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from bromwich.arrays import Array, Matrix, all_real, max_norm
+from bromwich.engine.control import AIM, Control
+from bromwich.engine.march import Run
+from bromwich.engine.small_values import DECAYED, pursue
+from bromwich.errors import AccuracyError, InputError, TooLong
+from bromwich.linalg.pencil import Pencil
+from bromwich.problem.forcing import IMPULSE, Forcing, Term
+from bromwich.problem.goal import TINY, Goal
+from bromwich.problem.signals import Drive, make_drive
+from bromwich.routes.leg import Leg, Transformed
+from bromwich.transforms.inversion import RATIO, Inversion
+from bromwich.transforms.span import Span, Widened
+from bromwich.transforms.tabulation import request_for, tabulate
+
+TABLE_SHARE = 1e-3  # the precision of a source that is known by its transform, relative to rtol ...
+FINEST_TABLE, COARSEST_TABLE = 2e-14, 1e-7  # ... within these limits
+TABLE_MARGIN = 2.0  # on the difference between the solutions for two tables
+
+
+def with_source(control: Control, whole: Leg, forcing: Forcing, output: Matrix | None, goal: Goal) -> Run:
+    """The best run that there is, which has yet to be judged."""
+    forcing = replace(forcing, images=tuple(x for x in forcing.images if x.start < whole.end))
+    precision = min(max(TABLE_SHARE * goal.rtol, FINEST_TABLE), COARSEST_TABLE)
+    if whole.order < 1:
+        return _fractional(control, whole, forcing, output, goal, precision)
+    if forcing.images:
+        return _tabulated(control, whole, forcing, output, goal, precision)
+    return pursue(control, _driven(control.known.pencil, whole, forcing), output, goal)
+
+
+def _driven(pencil: Pencil, whole: Leg, forcing: Forcing, tables: Sequence[Drive] = ()) -> Leg:
+    drive = make_drive(forcing, pencil.n, whole.end, whole.real, tables).between(0.0, whole.end)
+    return replace(whole, drive=replace(drive, vectors=pencil.balanced(drive.vectors)))
+
+
+def _tabulated(
+    control: Control, whole: Leg, forcing: Forcing, output: Matrix | None, goal: Goal, precision: float
+) -> Run:
+    """Solve for two tables of the transforms. The difference shows what the tabulation costs."""
+    pencil, times, tables = control.known.pencil, whole.times, []
+    region = control.known.enclosure(whole.end, control.tally).region
+    height = 0 if pencil.operator else pencil.radius if region is None else region.height
+    for image in forcing.images:
+        fastest = max(-DECAYED / (times[times > image.start][0] - image.start), height)
+        with control.tally.timing("source"):
+            tables.append(tabulate(image, times, fastest, precision, whole.real, pencil.limits))
+    legs = (_driven(pencil, whole, forcing, own) for own in zip(*tables, strict=True))
+    fine, coarse = (pursue(control, leg, output, goal.share(AIM / TABLE_MARGIN)) for leg in legs)
+    gaps = TABLE_MARGIN * np.abs(fine.values - coarse.values)
+    gaps = gaps if output is None else gaps / (abs(output) @ np.ones(pencil.n) + TINY)
+    entries = None if fine.entry_errors is None else fine.entry_errors + gaps
+    shared = precision / RATIO * (fine.peaks if goal.relative_to == "peak" else max_norm(fine.values))  # both come from one inversion
+    return replace(fine, errors=fine.errors + max_norm(gaps) + shared, entry_errors=entries, proved=False)
+
+
+def _fractional(
+    control: Control, whole: Leg, forcing: Forcing, output: Matrix | None, goal: Goal, precision: float
+) -> Run:
+    """Each part of the source keeps its own transform."""
+    if forcing.tables:
+        raise InputError(
+            "order below 1 takes sources that have a transform, which Sampled has not. Write the signal "
+            "as a sum of Delayed steps and ramps, or as a Transform."
+        )
+    pencil = control.known.pencil
+    terms = [_from_term(term) for term in forcing.terms if term.start < whole.end]
+    ages = [whole.times[whole.times > image.start] - image.start for image in forcing.images]
+    spans = [Span(image, whole.real, t[0], t[-1]) for image, t in zip(forcing.images, ages, strict=True)]
+    while True:
+        try:
+            with suppress(Widened):
+                for span, t in zip(spans, ages, strict=True):  # this tests the list of singularities
+                    request = request_for(span, t, precision, pencil.limits)
+                    Inversion(span, span.image.singularities, replace(request, times=t))
+                parts = terms + [_from_span(span, j) for span in spans for j in range(len(span.basis))]
+                balanced = tuple(replace(part, vector=pencil.balanced(part.vector)) for part in parts)
+                return pursue(control, replace(whole, transformed=balanced), output, goal)
+        except TooLong as error:
+            raise AccuracyError(
+                "With order below 1, one contour and one basis must reach all the way, and here they do "
+                f"not. {error} Ask for a shorter t. A Transform must not grow to the left."
+            ) from None
+
+
+def _from_term(term: Term) -> Transformed:
+    poles = np.array([0] if term.power == IMPULSE else [0, term.rate], complex)
+    return Transformed(term.vector, term.factor, poles, term.start, all_real(term.vector, term.rate))
+
+
+def _from_span(span: Span, j: int) -> Transformed:
+    poles = np.r_[span.image.singularities, span.image.singularities.conj(), 0]
+    return Transformed(span.basis[j], partial(_coordinate, span, j), poles, span.image.start, span.real)
+
+
+def _coordinate(span: Span, j: int, nodes: Array) -> Array:
+    return span(nodes)[:, j]
