@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -109,10 +110,10 @@ def profile(rng: Generator, shape: tuple[int, ...]) -> NDArray:
     return [rng.standard_normal(radius.size), 1.0 * (radius < 0.2), np.exp(-200 * radius**2)][rng.integers(3)]
 
 
-def laplacian(rng: Generator) -> tuple[Any, Modes, NDArray]:
-    """Second differences on a mesh in one to three dimensions with 1,300 to 16,000 points."""
+def laplacian(rng: Generator, most: int = 16000) -> tuple[Any, Modes, NDArray]:
+    """Second differences on a mesh in one to three dimensions with from 1,300 to about `most` points."""
     dims = int(rng.integers(1, 4))
-    m = round(decades(rng, 1400, 16000) ** (1 / dims))
+    m = round(decades(rng, 1400, most) ** (1 / dims))
     line = sp.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(m, m))
     A = line
     for _ in range(dims - 1):
@@ -126,13 +127,18 @@ def laplacian(rng: Generator) -> tuple[Any, Modes, NDArray]:
     return sp.csr_array(A), Modes(values.ravel(), transform, transform), profile(rng, values.shape)
 
 
-def diffusion(rng: Generator) -> Family:
+def diffusion(rng: Generator, most: int = 16000) -> Family:
     """Heat flow, from mild to very stiff, sometimes with growth or a complex coefficient."""
-    A, modes, u0 = laplacian(rng)
+    A, modes, u0 = laplacian(rng, most)
     scale = 2.0 ** rng.integers(2, 20) * rng.choice([1, 1, 1, 1 + 1j])
     scale, shift = np.real_if_close(scale), rng.choice([0, 0, 12])
     A = scale * A + shift * sp.eye_array(len(u0))
     return Family(A, u0, replace(modes, eigenvalues=scale * modes.eigenvalues + shift))
+
+
+def small_or_mesh(rng: Generator) -> Family:
+    """A system to put constraints on. Those make factorisations dear, so its mesh is a smaller one."""
+    return (random_dense, oscillators, partial(diffusion, most=3000))[rng.integers(3)](rng)
 
 
 def finite_elements(rng: Generator) -> Family:
@@ -193,7 +199,7 @@ def hidden_mode(rng: Generator) -> Family:
 
 def constrained(rng: Generator) -> Family:
     """A singular mass matrix of index 1: further unknowns are tied to those of another system."""
-    base = (random_dense, oscillators, diffusion)[rng.integers(3)](rng)
+    base = small_or_mesh(rng)
     n = len(base.u0)
     tie = sp.csr_array(sp.eye_array(max(1, n // 3), n) * 2 - sp.eye_array(max(1, n // 3), n, k=n // 2))
     one = sp.eye_array(tie.shape[0])

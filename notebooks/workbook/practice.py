@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.fft import dct, idct
 
 from workbook.exact import Modes, by_matrix
-from workbook.families import Family, decades, diffusion, laplacian, oscillators, profile, random_dense
+from workbook.families import Family, decades, laplacian, profile, small_or_mesh
 
 
 def conduction(conductances: NDArray) -> tuple[Any, Modes]:
@@ -80,7 +80,7 @@ def convective_growth(rng: Generator) -> Family:
 
 def index_two(rng: Generator) -> Family:
     """Copies y of some unknowns x of another system, held to them by forces p: y' = x' - y + p, 0 = y - x."""
-    base = (random_dense, oscillators, diffusion)[rng.integers(3)](rng)
+    base = small_or_mesh(rng)
     n, A = len(base.u0), sp.csr_array(base.A)
     pick = sp.eye_array(max(1, n // 3), n, format="csr")
     one = sp.eye_array(pick.shape[0])

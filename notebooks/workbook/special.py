@@ -29,7 +29,7 @@ class Special:
 
 def present_size(rng: Generator) -> Special:
     """Heat flow that has decayed by up to 100 decades."""
-    L, modes, u0 = laplacian(rng)
+    L, modes, u0 = laplacian(rng, 3000)
     rate, times = decades(rng, 5, 230), np.sort(np.r_[rng.random(rng.integers(3)), 1])
     scale = 2.0 ** np.round(np.log2(-rate / modes.eigenvalues.max()))
     modes, u0 = replace(modes, eigenvalues=scale * modes.eigenvalues), u0 + 0.1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -100,13 +101,19 @@ def _sparse(matrix: sp.csr_array, ordering: Array | None) -> tuple[Solve, int]:
             solve, entries = _on_the_diagonal(matrix, ordering, triangular=not (below and above))
             b = (sums * noise(n)).astype(matrix.dtype)
             x = solve(b)
-            if max_norm((b - matrix @ x) / sums) <= STABLE * max_norm(x):
-                return solve, entries
+            error = max_norm((b - matrix @ x) / sums) / max_norm(x)
+            if error <= np.sqrt(EPS):  # one correction then squares it, and costs less than pivoting
+                return (solve if error <= STABLE else partial(_corrected, solve, matrix)), entries
         except ZeroDivisionError:
             pass
     rows = _equilibrate(sums)
     factors = SuperLU(sp.diags_array(rows) @ matrix)
     return (lambda b: factors.solve((b.T * rows).T)), factors.entries
+
+
+def _corrected(solve: Solve, matrix: sp.csr_array, b: Array) -> Array:
+    x = solve(b)
+    return x + solve(b - matrix @ x)
 
 
 def _on_the_diagonal(matrix: sp.csr_array, order: Array | None, triangular: bool) -> tuple[Solve, int]:

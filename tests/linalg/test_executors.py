@@ -1,11 +1,12 @@
 """The same answer wherever the work runs."""
 
 import multiprocessing
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from promise import assert_promise, drift, hide, rotation
+from promise import assert_promise, drift, heat, hide, rotation
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bromwich as bw
@@ -38,9 +39,9 @@ def executor(request):
 
 def test_same_answer_as_without(executor):
     A, u0, exact = hide(rotation(2e4), [1.0, 0.0])
-    solution = bw.solve(A, u0, [0.01, 0.3], executor=executor)
-    assert_promise(solution, [exact(0.01), exact(0.3)], peak=np.abs(u0).max())
-    assert np.array_equal(solution.u, bw.solve(A, u0, [0.01, 0.3]).u)
+    solution = bw.solve(A, u0, [0.01, 3.0], executor=executor)
+    assert_promise(solution, [exact(0.01), exact(3.0)], peak=np.abs(u0).max())
+    assert np.array_equal(solution.u, bw.solve(A, u0, [0.01, 3.0]).u)
 
     system = paper.make_system(*drift(50, 10.0))
     nodes = 1 + 1j * np.arange(5)
@@ -55,8 +56,8 @@ def test_the_cluster_gets_the_matrix_once_and_does_the_work(client, monkeypatch)
     monkeypatch.setattr(
         client, "scatter", lambda *args, **options: (sent.append(1), scatter(*args, **options))[1]
     )
-    monkeypatch.setattr("bromwich.linalg.factor.splu", None)  # in this process only
-    assert bw.solve(A, u0, [0.01, 0.3], executor=client).stats.factorisations > 2
+    monkeypatch.setattr("bromwich.linalg.superlu.splu", None)  # in this process only
+    assert bw.solve(A, u0, [0.01, 3.0], executor=client).stats.factorisations > 2
     assert len(sent) == 1
 
 
@@ -64,4 +65,31 @@ def test_the_callers_blas_threads_come_back():
     with threadpool_limits(2, user_api="blas"):
         before = threadpool_info()
         bw.solve([[-1.0]], [1.0], 1.0)
+        assert threadpool_info() == before
+
+
+def test_a_lost_worker_loses_nothing_after_dask_has_thinned_the_copies(client):
+    A, u0, exact = heat(60)
+    flow = bw.Propagator(A, executor=client)
+    flow.solve(u0, 5.0)
+    deadline = time.monotonic() + 30
+    while len(holders := max(client.who_has().values(), key=len)) > 1 and time.monotonic() < deadline:
+        client.amm.run_once()
+        time.sleep(0.2)
+    assert len(holders) == 1
+    client.restart_workers(list(holders))
+    assert_promise(flow.solve(1 + 0 * u0, 5.0, source=-A @ u0), u0, peak=1)
+
+
+def test_a_solution_outlives_its_executor():
+    A, u0, exact = heat(60)
+    with ThreadPoolExecutor(1) as pool:
+        solution = bw.solve(A, u0, 5.0, source=-A @ u0 / 2, executor=pool)
+    assert np.abs(solution(4.0) - u0 / 2).max() < 1e-8
+
+
+def test_blas_has_its_threads_back_after_concurrent_callers():
+    with threadpool_limits(2, user_api="blas"), ThreadPoolExecutor(2) as pool:
+        before = threadpool_info()
+        list(pool.map(lambda m: bw.solve(*heat(m)[:2], 1.0), (20, 90, 10)))
         assert threadpool_info() == before

@@ -39,7 +39,7 @@ def test_pulse_before_during_and_after(modal):
     assert not check(A, 0 * v, [1.0, 2.0, 2.0005, 2.001, 6.0], exact, source=pulse).u[:2].any()
 
 
-def test_many_samples_share_factorisations():
+def test_many_uneven_samples_are_one_leg():
     A, v, rates, transform = plate(70, 1)
     knots = np.linspace(0, 1, 201) ** 1.2
     heights = np.sin(9 * knots)
@@ -51,7 +51,7 @@ def test_many_samples_share_factorisations():
         )
 
     solution = check(A, 0 * v, [0.37, 1.5], exact, source=bw.Sampled(knots, np.outer(heights, v)))
-    assert solution.stats.steps > 200 and solution.stats.factorisations < 10
+    assert solution.stats.steps == 1
 
 
 def test_samples_before_time_zero_are_cut_off():

@@ -1,6 +1,7 @@
 """Inputs as people have them, inputs that must be refused, and the limits."""
 
 import re
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -63,7 +64,7 @@ def test_times_zero_unsorted_repeated_and_over_ten_decades(m):
 def test_no_times_and_no_motion():
     assert bw.solve(B, [1, 2, 3], []).u.shape == (0, 3)
     still = bw.solve(heat(12)[0], np.zeros(144), [1.0, 2.0])
-    assert not still.u.any() and still.stats.route == "none"
+    assert not still.u.any() and not still.error_estimate.any()
 
 
 def test_eigenvector_and_steady_state():
@@ -110,6 +111,15 @@ def test_inputs_and_the_random_state_are_left_alone():
         ({"source": bw.Sampled([1, 0], np.eye(2))}, "increasing"),
         ({"source": bw.Sampled([0, 1, 2], np.eye(2))}, "one row for each time"),
         ({"source": bw.Transform(lambda z: [1 / z], [0])}, "func.*length 2"),
+        ({"u0": np.ones((3, 2))}, "u0 has shape.*column for each start"),
+        ({"output": np.ones((2, 3))}, "output has shape"),
+        ({"relative_to": "end"}, "relative_to is 'end'"),
+        ({"order": 1.5}, "order is 1.5"),
+        ({"order": 0.5, "source": bw.Sampled([0, 1], np.eye(2))}, "order.*Sampled"),
+        ({"source": bw.Sampled([0, 1], [1, 2], through=[1, 2, 3])}, "through has shape"),
+        ({"source": bw.Sampled([0, 1], [1, 2], through=np.eye(2))}, "each column of through"),
+        ({"source": bw.Sampled([0, 1], np.eye(2), hold="no")}, "hold"),
+        ({"source": bw.Impulse([1, 2, 3])}, "v has shape"),
         ({"executor": 4}, "executor"),
         ({"max_memory": 0}, "max_memory"),
     ],
@@ -155,14 +165,14 @@ def test_overflow(A, source):
 def test_work_limit_can_be_raised():
     A, u0, rates, transform = plate(1300, 1)
     with pytest.raises(bw.AccuracyError, match="max_work"):
-        bw.solve(1j * A, u0, 1e-4, max_work=1e8)
+        bw.solve(1j * A, u0, 1e-4, max_work=1e6)
     check(1j * A, u0, 1e-4, lambda t: transform(np.exp(1j * rates * t) * transform(u0)), max_work=np.inf)
 
 
 def test_memory_limit():
     A, u0, _ = heat(22, 3)
     with pytest.raises(bw.AccuracyError, match="Factorising A.*max_memory"):
-        bw.solve(A, u0, 1.0, mass=2 * sp.eye(len(u0)), max_memory=2.2e7)
+        bw.solve(A, u0, 1.0, mass=2 * sp.eye(len(u0)) + A / 4000, max_memory=2.2e7)
     with pytest.raises(bw.AccuracyError, match="fewer times"):
         bw.solve(A, u0, np.linspace(0, 1, 10**6))
 
@@ -186,3 +196,21 @@ def test_operator_that_reuses_a_buffer_and_takes_only_real_vectors():
         return buffer
 
     check(LinearOperator(A.shape, matvec, dtype=float), 1j * u0, [1e-4, 3e-3], lambda t: 1j * exact(t))
+
+
+@pytest.mark.parametrize("argument", ["u0", "source", "t", "through", "values"])
+def test_a_huge_argument_is_refused_before_it_is_copied(argument):
+    A, ones = -sp.eye_array(10**5), np.ones(10**5)
+    changes = {
+        "u0": {"u0": A},
+        "source": {"source": A},
+        "t": {"t": np.broadcast_to(1.0, 10**10)},
+        "through": {"source": bw.Sampled([0], [ones], through=A)},
+        "values": {"source": bw.Sampled(range(10**5), A)},
+    }
+    tracemalloc.start()
+    with pytest.raises(bw.BromwichError):
+        bw.solve(**{"A": A, "u0": ones, "t": 1.0} | changes[argument])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**25

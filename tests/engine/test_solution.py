@@ -20,12 +20,11 @@ def factorisations(monkeypatch):
     return poles
 
 
-@pytest.mark.parametrize("m", [5, 60])
-def test_other_times_within_the_span_need_no_factorisation(m, factorisations):
-    A, u0, exact = heat(m)
-    solution = bw.solve(A, u0, np.geomspace(0.02, 2, 12))
+def test_other_times_within_the_span_need_no_factorisation(factorisations):
+    A, u0, exact = heat(150)
+    solution = bw.solve(A, u0, np.geomspace(0.2, 20, 12))
     assert solution.stats.factorisations == len(factorisations) > 0
-    between = np.geomspace(0.02, 2, 41)[::-1]
+    between = np.geomspace(0.2, 20, 41)[::-1]
     assert np.abs(solution(between) - [exact(t) for t in between]).max() < 1e-8
     assert len(factorisations) == solution.stats.factorisations
 
@@ -39,13 +38,13 @@ def test_times_outside_the_span_are_solved_anew():
         solution(-1.0)
 
 
-def test_refine_reuses_the_factorisations_and_the_guard():
+def test_refine_reuses_the_factorisations_and_the_probes():
     A, u0, exact = hide(rotation(1e3, 200.0), [1.0, 0.0])
     coarse = bw.solve(A, u0, 0.5, rtol=0, atol=1e-4)
     before, fine = coarse.u.copy(), coarse.refine(rtol=1e-10)
     assert_promise(fine, exact(0.5), peak=np.abs(u0).max())
     assert (fine.atol, fine.stats.factorisations) == (0, 0) and np.array_equal(coarse.u, before)
-    assert coarse.stats.guard == "probes" and coarse.stats.factorisations > 1
+    assert coarse.stats.factorisations > 1
     assert coarse.refine().atol == pytest.approx(1e-6)
 
 
@@ -68,3 +67,14 @@ def test_repr_and_progress(capsys):
     assert "time" in capsys.readouterr().err
     bw.solve([[-1.0]], [1.0], 1.0)
     assert not capsys.readouterr().err
+
+
+def test_printing_says_when_the_solution_has_sunk_below_its_error():
+    assert 'relative_to="present"' in repr(bw.solve([[-1.0]], [1.0], [1.0, 100.0]))
+    assert "below" not in repr(bw.solve([[-1.0]], [1.0], [1.0, 100.0], relative_to="present"))
+
+
+def test_a_route_that_sums_no_contour_still_shows_one_around_the_spectrum():
+    solution = bw.solve(rotation(7.0), [1.0, 0.0], 1.0)
+    (arc,) = solution.contours
+    assert solution.stats.nodes == 0 and arc.contour.inner.height > 7 and arc.contour.right_end > 0

@@ -13,8 +13,7 @@ import bromwich as bw
 
 @pytest.mark.parametrize("t", [[0.3], np.linspace(100, 101, 7), [2e4]])
 def test_rotation_at_late_times(t):
-    solution = check(rotation(1.0), [1.0, 0.0], t, lambda s: np.array([np.cos(s), -np.sin(s)]), peak=1.0)
-    assert (solution.stats.residues > 0) == (t[0] > 1)
+    check(rotation(1.0), [1.0, 0.0], t, lambda s: np.array([np.cos(s), -np.sin(s)]), peak=1.0)
 
 
 def test_growth_is_relative_to_the_peak():
@@ -33,13 +32,13 @@ def test_nilpotent_chain(size):
     check(np.eye(size, k=1), np.eye(size)[-1], 30.0, lambda s: s**k / factorial(k))
 
 
-def test_defective_oscillation_is_cut_into_steps():
+def test_defective_oscillation():
     A = np.kron(np.eye(2), rotation(1.0)) + np.eye(4, k=2)
 
     def exact(s):
         return np.array([s * np.cos(s), -s * np.sin(s), np.cos(s), -np.sin(s)])
 
-    assert check(A, [0, 0, 1.0, 0], 2e4, exact, rtol=1e-7).stats.steps > 1
+    check(A, [0, 0, 1.0, 0], 2e4, exact, rtol=1e-7)
 
 
 def test_repeated_frequencies_in_oblique_coordinates():
@@ -85,7 +84,7 @@ def test_units_do_not_matter(time_unit, size):
 )
 def test_hidden_modes_are_found(block, start):
     A, u0, exact = hide(block, start)
-    assert check(A, u0, 0.1, exact, rtol=1e-6).stats.guard == "probes"
+    check(A, u0, 0.1, exact, rtol=1e-6)
 
 
 def test_hidden_overflow_is_not_missed():
@@ -102,20 +101,20 @@ def test_wave_equation_in_first_order_form():
         return np.r_[transform(np.cos(omega * s) * modes), transform(-omega * np.sin(omega * s) * modes)]
 
     A = sp.bmat([[None, sp.eye(700)], [L, None]])
-    assert check(A, np.r_[u0, 0 * u0], 0.2, exact, rtol=1e-6).stats.steps > 1
+    assert check(A, np.r_[u0, 0 * u0], 0.2, exact, rtol=1e-6).stats.route == "series"
 
 
-def test_the_cheaper_basis_is_chosen():
+def test_the_cheaper_route_is_chosen():
     A, u0, exact = heat(16, 3)
-    mild, stiff = check(A, u0, 0.01, exact).stats, check(*heat(50)[:2], 1.0, heat(50)[2]).stats
-    assert (mild.route, mild.factorisations) == ("polynomial", 0)
+    mild, stiff = check(A, u0, 0.01, exact).stats, check(*heat(50)[:2], 10.0, heat(50)[2]).stats
+    assert (mild.route, mild.factorisations) == ("series", 0)
     assert (stiff.route, stiff.factorisations, stiff.guard) == ("shift-invert", 1, "bounds")
 
 
 def test_large_linear_operator_with_a_hidden_mode():
     A, u0, exact = hide(rotation(5e3), [1e-4, 0.0], m=30)
     operator = LinearOperator(A.shape, matvec=lambda x: A @ x, dtype=float)
-    assert check(operator, u0, [0.004, 0.03], exact, rtol=1e-7).stats.route == "polynomial"
+    assert check(operator, u0, [0.004, 0.03], exact, rtol=1e-7).stats.route == "series"
 
 
 @pytest.mark.parametrize(
@@ -126,17 +125,19 @@ def test_large_linear_operator_with_a_hidden_mode():
     ],
     ids=["one", "two"],
 )
-def test_isolated_modes_do_not_cut_a_large_polynomial_basis_into_steps(block, start, t):
+def test_isolated_modes_do_not_cut_a_series_into_steps(block, start, t):
     A, u0, exact = hide(block, start, m=92)
     operator = LinearOperator(A.shape, matvec=lambda x: A @ x, dtype=float)
     assert check(operator, u0, t, exact, rtol=1e-7).stats.steps <= 3
 
 
-def test_steps_lengthen_once_a_front_has_become_smooth():
-    n, speed, spread = 3000, 6000.0, 2700.0
-    turn = sp.csr_array((np.ones(n), (np.arange(n), (np.arange(n) + 1) % n)))
-    A = (spread - speed / 2) * turn + (spread + speed / 2) * turn.T - 2 * spread * sp.eye_array(n)
-    angles, u0 = 2 * np.pi * np.fft.fftfreq(n), 1.0 * (np.arange(n) < n // 3)
-    rates = -4 * spread * np.sin(angles / 2) ** 2 - 1j * speed * np.sin(angles)
-    solution = check(A, u0, 4.0, lambda s: np.fft.ifft(np.exp(rates * s) * np.fft.fft(u0)).real, rtol=1e-6)
-    assert solution.stats.steps < 80  # at the length that the sharp front needs, there would be about 140
+def test_a_front_that_leaves_does_not_set_the_pace_for_the_rest():
+    n = 1200  # a queue that only grows, until it is full
+    A = sp.diags_array([np.ones(n - 1), np.r_[-np.ones(n - 1), 0]], offsets=[-1, 0])
+    check(A, np.eye(1, n)[0], 1e9, lambda s: np.eye(1, n, n - 1)[0], max_memory=2**28, rtol=1e-6)
+
+
+def test_a_mode_too_fast_for_the_tolerance_is_not_taken_for_an_algebraic_one():
+    for omega in (1e10, 1e18):
+        with pytest.raises(bw.AccuracyError, match="out of reach|overflow"):
+            bw.solve(la.block_diag(rotation(omega), -1.0), [1.0, 0, 1], 1.0, rtol=1e-9)

@@ -1,0 +1,50 @@
+"""Problems on which plain solves lose digits, or on which errors grow unseen by any eigenvalue."""
+
+import numpy as np
+import pytest
+import scipy.linalg as la
+import scipy.sparse as sp
+from promise import check
+
+import bromwich as bw
+from workbook.practice import conduction
+
+
+@pytest.mark.parametrize("contrast", [4.0**10, 4.0**15])
+def test_hot_metal_behind_a_heated_wall(contrast):
+    metal = np.arange(400) >= 320
+    A, modes = conduction(4.0**8 * np.where(metal[1:] & metal[:-1], contrast, 1))
+    u0, heating = 100.0 * metal, 4e4 * np.eye(400)[0]
+    check(A, u0, 0.05, lambda t: (modes(u0, t, 0, -1) + modes(heating, t, 0, 0)).real, source=heating)
+
+
+def test_a_jumper_in_a_charged_line_with_a_mass_matrix():
+    A, modes = conduction(np.where(np.arange(299) == 290, 4.0**10, 4.0**-5))
+    current, farads = 2.0**-13 * np.eye(300)[0], 2.0**-20
+
+    def exact(t):
+        return 5 + modes(current, t / farads, 0, 0).real
+
+    check(A, np.full(300, 5.0), 0.1, exact, source=current, mass=farads * sp.eye(300))
+
+
+def flow_with_gain(gain, n=512):
+    x = np.arange(n) / n
+    A = sp.diags_array(
+        [n + 256.0, gain * ((x > 0.1) & (x < 0.6)) - n - 512, 256.0], offsets=[-1, 0, 1], shape=(n, n)
+    )
+    return sp.csr_array(A), (1 + 1e-10 * np.exp(-(((x - 0.05) / 0.02) ** 2))) - 1
+
+
+@pytest.mark.parametrize("gain", [30.0, 70.0])
+def test_a_faint_disturbance_of_a_steady_flow_is_followed(gain):
+    A, bump = flow_with_gain(gain)
+    check(
+        A, 1 + bump, 0.6, lambda t: 1 + la.expm(t * A.toarray()) @ bump, source=-A @ np.ones(512), rtol=1e-6
+    )
+
+
+def test_the_same_in_a_block_is_refused_since_rounding_grows_as_much():
+    A, bump = flow_with_gain(70.0)
+    with pytest.raises(bw.AccuracyError, match="out of reach"):
+        bw.solve(A, 1 + np.c_[bump, 0 * bump], 0.6, source=-A @ np.ones(512), rtol=1e-4)
