@@ -1,7 +1,8 @@
 """The Modified Craig-Sneyd ADI scheme with theta = 1/3, the usual way to integrate Heston's equation.
 
 It is written in increments, so that a step costs two products with a matrix stored by diagonals and two
-banded solves along each axis. The bands are factorised once for each step size.
+solves along each axis. The bands are factorised once for each step size. Where all lines have the same
+matrix, as along Heston's variance, a solve is one product with its small dense inverse.
 """
 
 from __future__ import annotations
@@ -11,11 +12,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import lapack
+from scipy.linalg import lapack, solve_banded
 
 from bromwich.models import Problem
 
 THETA = 1 / 3
+NEGLIGIBLE = 1e-30  # entries of an inverse below this are dropped: they would breed slow subnormal numbers
 Solver = Callable[[np.ndarray], np.ndarray]
 
 
@@ -29,9 +31,9 @@ class _Lines:
         self.below, self.above = -matrix.offsets.min(), matrix.offsets.max()
         band = np.zeros((self.below + self.above + 1, len(order)))
         band[self.above - matrix.offsets, : matrix.data.shape[1]] = matrix.data
-        # Where every line has the same matrix, as along Heston's variance, one factorisation serves all.
         lines = band.reshape(len(band), -1, part.shape[axis])
-        self.band = lines[:, 0] if (lines == lines[:, :1]).all() else band
+        self.alike = bool((lines == lines[:, :1]).all())
+        self.band = lines[:, 0] if self.alike else band
 
     def _gather(self, x: np.ndarray) -> np.ndarray:
         return x.reshape(self.shape).swapaxes(self.axis, -1)
@@ -40,6 +42,17 @@ class _Lines:
         """The function that applies the inverse of I - weight * part."""
         band = -weight * self.band
         band[self.above] += 1
+        return self._by_inverse(band) if self.alike else self._by_bands(band)
+
+    def _by_inverse(self, band: np.ndarray) -> Solver:
+        size, stride = band.shape[1], math.prod(self.shape[self.axis + 1 :])
+        inverse = solve_banded((self.below, self.above), band, np.eye(size))
+        inverse[abs(inverse) < NEGLIGIBLE] = 0
+        if stride == 1:
+            return lambda x: (x.reshape(-1, size) @ inverse.T).ravel()
+        return lambda x: (inverse @ x.reshape(-1, size, stride)).ravel()
+
+    def _by_bands(self, band: np.ndarray) -> Solver:
         tridiagonal = self.below == self.above == 1
         if tridiagonal:
             *factors, info = lapack.dgttrf(band[2, :-1], band[1], band[0, 1:])

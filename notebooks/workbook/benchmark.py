@@ -1,5 +1,6 @@
 """The benchmark's problems, references and diagrams."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,23 @@ from workbook import peers
 from workbook.figures import style
 from workbook.timing import Point, timed
 
+CUBE_TIME = 0.02
+KRYLOV_TOLERANCES = tuple(10.0**-k for k in range(1, 13))
+LOOKS = {  # of the methods that the workbook's style does not name
+    "paper's route": style("ellipse", label="paper's route"),
+    "funm_multiply_krylov": style("hyperbola", label="funm_multiply_krylov"),
+}
 
-def ours(problem: Problem, t: ArrayLike, atol: float, **options: Any) -> bw.Solution:
+
+def ours(problem: Problem, t: ArrayLike, atol: float, threads: int = 1) -> bw.Solution:
     """`solve` from scratch, with an absolute tolerance."""
-    return bw.solve(problem.A, problem.u0, t, source=problem.source, rtol=0, atol=atol, **options)
+    with ThreadPoolExecutor(threads) as pool:
+        return bw.solve(problem.A, problem.u0, t, source=problem.source, rtol=0, atol=atol, executor=pool)
 
 
 def timed_solve(problem: Problem, t: ArrayLike, atol: float) -> tuple[NDArray, float, Any]:
     """The values, time and statistics of `ours`. It can be sent to another process."""
-    solution, seconds = timed(lambda: ours(problem, t, atol))
+    solution, seconds = timed(lambda: ours(problem, t, atol), budget=0.6)
     return solution.u, seconds, solution.stats
 
 
@@ -53,7 +62,7 @@ def diagram(points: list[Point], title: str, tolerance: float, ax: Axes) -> None
     """Time against true error, a line for each method."""
     for method in dict.fromkeys(point.method for point in points):
         own = [point for point in points if point.method == method]
-        look = style("ellipse", label="paper's route") if method == "paper's route" else style(method)
+        look = LOOKS.get(method) or style(method)
         ax.loglog([point.error for point in own], [point.seconds for point in own], **look)
     ax.axvline(tolerance, color="0.3", linestyle=":", label="target error")
     ax.set(title=title, xlabel="true error (max norm)", ylabel="time (s)")

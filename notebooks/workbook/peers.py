@@ -19,6 +19,10 @@ from numpy.typing import ArrayLike
 from bromwich.models import Problem
 from workbook.adi import march
 
+HAS_KRYLOV = hasattr(scipy.sparse.linalg, "funm_multiply_krylov")  # older SciPy has not
+RESTART = 10  # half of SciPy's default: orthogonalising is most of a cycle's work
+MOST_RESTARTS = 100  # so many that the tolerance ends the run
+
 
 def expm_multiply(problem: Problem, t: ArrayLike) -> np.ndarray:
     """SciPy's `expm_multiply`, from each time to the next. It has no knob: it aims at rounding level."""
@@ -33,6 +37,14 @@ def expm_multiply(problem: Problem, t: ArrayLike) -> np.ndarray:
         state = scipy.sparse.linalg.expm_multiply(step * A, state)
         rows.append(state[:n])
     return np.array(rows)[asked.reshape(np.shape(t))]
+
+
+def restarted_krylov(problem: Problem, t: float, rtol: float) -> np.ndarray:
+    """SciPy's `funm_multiply_krylov`, for one time and no source. See `HAS_KRYLOV`."""
+    if problem.source:
+        raise ValueError("this peer takes no source")
+    options = {"rtol": rtol, "restart_every_m": RESTART, "max_restarts": MOST_RESTARTS}
+    return scipy.sparse.linalg.funm_multiply_krylov(scipy.linalg.expm, problem.A, problem.u0, t=t, **options)
 
 
 def bdf(problem: Problem, t: ArrayLike, tol: float, *, time_limit: float = np.inf) -> np.ndarray:

@@ -13,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
+CURVE_BUDGET = 0.4  # seconds of repeats for each point of a curve: there are some forty points
+
 
 @dataclass(frozen=True)
 class Point:
@@ -44,7 +46,7 @@ def curve(
     method: str, run: Callable[[Any], NDArray], knobs: Iterable[Any], reference: NDArray
 ) -> list[Point]:
     """Run a method at each setting. Errors are absolute, in the max norm."""
-    results = ((knob, *timed(lambda knob=knob: run(knob), budget=1.2)) for knob in knobs)
+    results = ((knob, *timed(lambda knob=knob: run(knob), budget=CURVE_BUDGET)) for knob in knobs)
     return [Point(method, knob, float(np.abs(u - reference).max()), seconds) for knob, u, seconds in results]
 
 

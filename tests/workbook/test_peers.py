@@ -9,7 +9,8 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from bromwich.models import BlackScholes, Canonical, Heston, HestonHullWhite
-from workbook import peers
+from workbook import peers, race, specialists
+from workbook.plate import Plate
 
 PROBLEMS = {
     "dense, zero start": Canonical().discretise(),
@@ -60,3 +61,27 @@ def test_adi_refuses_one_dimension():
 def test_bdf_stops_at_its_time_limit():
     with pytest.raises(TimeoutError, match="t = 0 of 1"):
         peers.bdf(PROBLEMS["two rates"], 1.0, 1e-6, time_limit=-1)
+
+
+@pytest.mark.parametrize("degree", [4, 8, 12])
+def test_cram_has_the_best_rational_error(degree):
+    """The best error tends to 2 H^(degree + 1/2), where H is Halphen's constant."""
+    x = -np.geomspace(1e-6, 1e8, 4000)
+    error = abs(specialists.cram(sp.diags(x), 1.0, degree)(np.ones(len(x))) - np.exp(x)).max()
+    assert 0.8 < error / (2 * 9.28903 ** -(degree + 0.5)) < 3
+
+
+@pytest.mark.parametrize("options", [{}, {"graded": True}, {"dims": 1}])
+def test_the_plate_s_modes_give_its_exponential(options):
+    plate = Plate(9, **options)
+    expected = scipy.linalg.expm(0.01 * plate.A.toarray()) @ plate.patch
+    np.testing.assert_allclose(plate.apply(lambda x: np.exp(0.01 * x), plate.patch), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("stored", [1, 4, 7])
+def test_tuning_finds_the_cheapest_setting_from_any_start(stored):
+    peer = race.Peer("digits", lambda k: np.array([1 + 10.0**-k]), range(1, 8), stored)
+    entry = race.Race("one", 1, np.atleast_1d, [peer], np.ones(1))
+    assert race.tune(entry, peer, 2e-4)[0] == 4
+    with pytest.raises(ValueError, match="did not reach"):
+        race.tune(entry, peer, 1e-9)
