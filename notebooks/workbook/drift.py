@@ -10,49 +10,68 @@ import numpy as np
 import scipy.io
 import scipy.linalg
 import scipy.sparse as sp
+from numpy.polynomial import Polynomial
 
 from bromwich import Solution
 from workbook.figures import COLOURS
 from workbook.portrait import draw_plane
 
-N = 120
-H = 10 / (N + 1)
-X = H * np.arange(1, N + 1)
-BUMP = np.exp(-4 * (X - 2) ** 2)
-EXAMPLE_CONVECTION = 2.0
+EXAMPLE_POINTS, EXAMPLE_CONVECTION = 120, 2.0
+POINTS = 400  # with a mass matrix, enough that `solve` prefers a contour to a series or a dense exponential
 
 
-def operator(convection: float) -> sp.csr_array:
-    """Central differences."""
-    weights = [1 / H**2 + convection / (2 * H), -2 / H**2, 1 / H**2 - convection / (2 * H)]
-    return sp.csr_array(sp.diags(weights, [-1, 0, 1], shape=(N, N)))
+def mesh(n: int) -> np.ndarray:
+    return 10 / (n + 1) * np.arange(1, n + 1)
 
 
-def eigenvalues(A: sp.csr_array) -> np.ndarray:
-    """Those of a tridiagonal Toeplitz matrix, in closed form: rounding would scatter computed ones."""
-    return A[0, 0] + 2 * np.sqrt(complex(A[0, 1] * A[1, 0])) * np.cos(np.pi * np.arange(1, N + 1) / (N + 1))
+def bump(n: int) -> np.ndarray:
+    return np.exp(-4 * (mesh(n) - 2) ** 2)
 
 
-def errors(A: sp.csr_array, sol: Solution) -> np.ndarray:
-    """The error in each unknown, against the dense matrix exponential."""
-    return np.abs(sol.u - scipy.linalg.expm(sol.t * A.toarray()) @ BUMP)
+BUMP = bump(EXAMPLE_POINTS)
 
 
-def draw(A: sp.csr_array, sol: Solution, title: str) -> None:
-    """Show the contour, the solution and its error side by side."""
+def operator(convection: float, n: int = EXAMPLE_POINTS) -> sp.csr_array:
+    """Central differences, which are also linear finite elements divided by the spacing."""
+    h = mesh(n)[0]
+    weights = [1 / h**2 + convection / (2 * h), -2 / h**2, 1 / h**2 - convection / (2 * h)]
+    return sp.csr_array(sp.diags(weights, [-1, 0, 1], shape=(n, n)))
+
+
+def mass(n: int) -> sp.csr_array:
+    """That of linear finite elements, divided by the spacing."""
+    return sp.csr_array(sp.diags([1 / 6, 4 / 6, 1 / 6], [-1, 0, 1], shape=(n, n)))
+
+
+def eigenvalues(A: sp.csr_array, M: sp.csr_array) -> np.ndarray:
+    """Those of a tridiagonal Toeplitz pencil, in closed form: rounding would scatter computed ones.
+
+    With b, d and a below, on and above the diagonal of A - z M, they solve d^2 = 4 a b cos^2(k pi / (n + 1)).
+    """
+    n = A.shape[0]
+    b, d, a = (Polynomial([A[1, j], -M[1, j]]) for j in range(3))
+    cosines = np.cos(np.pi * np.arange(1, n // 2 + 1) / (n + 1))
+    return np.concatenate([(d**2 - 4 * c**2 * a * b).roots() for c in cosines] + [d.roots()] * (n % 2))
+
+
+def draw(A: sp.csr_array, M: sp.csr_array, u0: np.ndarray, sol: Solution, title: str) -> float:
+    """Show the contour, the solution and its error against the dense exponential. Return its maximum."""
+    x, dense = mesh(len(u0)), np.linalg.solve(M.toarray(), A.toarray())
+    errors = np.abs(sol.u - scipy.linalg.expm(sol.t * dense) @ u0)
     figure, (plane, solution, error) = plt.subplots(1, 3, figsize=(12, 3.4))
     figure.suptitle(title)
-    draw_plane(A.toarray(), eigenvalues(A), sol.contours[-1], plane)
-    solution.plot(X, BUMP, "--", color="grey", label="start")
-    solution.plot(X, sol.u, color=COLOURS["solve"], label=f"t = {sol.t:.3g}")
+    draw_plane(dense, eigenvalues(A, M), sol.contours[-1], plane)
+    solution.plot(x, u0, "--", color="grey", label="start")
+    solution.plot(x, sol.u, color=COLOURS["solve"], label=f"t = {sol.t:.3g}")
     solution.set(xlabel="x", ylabel="u")
-    error.semilogy(X, np.maximum(errors(A, sol), 1e-17), color=COLOURS["solve"], label="true error")
+    error.semilogy(x, np.maximum(errors, 1e-17), color=COLOURS["solve"], label="true error")
     error.axhline(sol.error_estimate, color=COLOURS["solve"], linestyle=":", label="estimate")
     error.axhline(sol.atol, color="black", linestyle="--", label="tolerance")
     error.set(xlabel="x", ylabel="absolute error", ylim=(1e-17, 1))
     for ax in (plane, solution, error):
         ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, columnspacing=1)
     plt.show()
+    return float(errors.max())
 
 
 if __name__ == "__main__":

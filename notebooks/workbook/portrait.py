@@ -18,6 +18,12 @@ LARGEST_WHOLE = 300  # unknowns; a larger system is projected
 BASIS = 80
 
 
+def was_summed(sol: Solution) -> bool:
+    """Whether the answer came from `sol.contours`. Other routes build a contour only on request."""
+    routes = sol.stats.route.split(" + ")
+    return "shift-invert" in routes and "nodes" not in routes and sol.stats.nodes > 0
+
+
 def small_matrix(A: Matrix, mass: Matrix | None, sol: Solution) -> tuple[np.ndarray, str]:
     """Return a small dense matrix with the spectrum of the system near its contours, and say what it is.
 
@@ -26,7 +32,7 @@ def small_matrix(A: Matrix, mass: Matrix | None, sol: Solution) -> tuple[np.ndar
     n = A.shape[0]
     if mass is None and n <= LARGEST_WHOLE:
         return A.toarray() if sp.issparse(A) else A, "A itself"
-    if mass is None and sol.stats.route == "polynomial":  # solve found a factorisation too dear
+    if mass is None and sol.stats.route == "series":  # a factorisation may be too dear
         pole, step = POLYNOMIAL, lambda v: A @ v
     else:
         # Right of every contour, so that it is no eigenvalue and those near the contours converge first.
@@ -38,14 +44,14 @@ def small_matrix(A: Matrix, mass: Matrix | None, sol: Solution) -> tuple[np.ndar
         factor = Factor(A, mass, pole, order)
 
         def step(v: np.ndarray) -> np.ndarray:
-            return factor.checked_solve(v if mass is None else mass @ v)
+            return factor.solve(v if mass is None else mass @ v)
 
     # One step first keeps the basis clear of the infinite eigenvalues of a singular mass matrix.
     size = n if n <= LARGEST_WHOLE else BASIS
     basis = Arnoldi(step(np.random.default_rng(0).standard_normal(n)), size)
     while len(basis) < size and not basis.invariant:
         basis.extend(step, pole)
-    small = basis.projected(len(basis))
+    small = basis.projected(len(basis))[:-1]
     if pole != POLYNOMIAL:
         small = _undo_shift_invert(small, pole)
     return small, f"a projection of size {len(small)}"
@@ -79,7 +85,10 @@ def portrait(small: np.ndarray, sol: Solution) -> Figure:
     axes[0].set(xlabel="Re z", ylabel="Im z", title="The spectrum")
     for ax, k in zip(axes[1:], shown, strict=True):
         draw_plane(small, eigenvalues, sol.contours[k], ax)
-        ax.set_title(f"Contour {k + 1} of {len(sol.contours)}")
+        if was_summed(sol):
+            ax.set_title(f"Contour {k + 1} of {len(sol.contours)}")
+        else:
+            ax.set_title(f"A contour for illustration (route: {sol.stats.route})")
     for ax in axes:
         ax.ticklabel_format(scilimits=(-3, 3))
     figure.legend(*axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=2)

@@ -68,9 +68,4 @@ class Files:
             each = "unknown, as there is no input_matrix_path" if B is None else "column of the input matrix"
             raise bw.InputError(f"{error} A signal has a column of times, and one for each {each}.") from None
         table = table.toarray() if sp.issparse(table) else table
-        return bw.Sampled(table[:, 0], table[:, 1:], **given(through=B, hold=hold or None))
-
-
-def given(**options: Any) -> dict[str, Any]:
-    """Keep the options that are not None, so that the library's defaults hold for the rest."""
-    return {name: value for name, value in options.items() if value is not None}
+        return bw.Sampled(table[:, 0], table[:, 1:], through=B, hold=hold)
