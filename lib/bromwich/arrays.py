@@ -30,3 +30,9 @@ def all_real(*values: Any) -> bool:
 def max_norm(x: Array) -> Array:
     """The largest entry in size along the last axis."""
     return np.abs(x).max(axis=-1, initial=0.0)
+
+
+def row_norms(rows: Array) -> Array:
+    """The Euclidean norm of each row, free of underflow and overflow in the squares."""
+    sizes = np.maximum(max_norm(rows), np.finfo(float).tiny)
+    return sizes * np.linalg.norm(rows / sizes[:, None], axis=1)

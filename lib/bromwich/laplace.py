@@ -101,9 +101,10 @@ def inverse_laplace(
                 break
     if not errors.max() <= allowed:
         raise AccuracyError(
-            f"rtol={rtol:g} with atol={atol:g} is out of reach: at t = {times[errors.argmax()]:.6g} the sum is "
-            f"uncertain by {errors.max():.1e}, where {allowed:.1e} is allowed. Ask for atol={OFFER * errors.max():.1e}. "
-            "If f has a jump there, as from a delay exp(-z tau), take that factor out and shift t.",
+            f"rtol={rtol:g} with atol={atol:g} is out of reach: at t = {times[errors.argmax()]:.6g} the sum "
+            f"is uncertain by {errors.max():.1e}, where {allowed:.1e} is allowed. Ask for "
+            f"atol={OFFER * errors.max():.1e}. If f has a jump there, as from a delay exp(-z tau), take that "
+            "factor out and shift t.",
             OFFER * float(errors.max()),
         )
     return values[order.ravel()].reshape(t.shape + shape)

@@ -47,9 +47,9 @@ class Solution:
     def contours(self) -> tuple[Arc, ...]:
         """The truncated contour of each window, which `bromwich.plots.contour` draws.
 
-        If ``stats.nodes`` is zero the route summed none, and this is one that would serve the last time.
+        Only the route "shift-invert" keeps those that it summed. Else this is one for the last time.
         """
-        return self._arcs or self._call.contours(float(np.max(self.t, initial=0)), self._goal)
+        return self._arcs or (self._call.contour(float(np.max(self.t, initial=0)) or 1.0, self._goal),)
 
     def __call__(self, t: ArrayLike) -> Array:
         """u at other times, to the same tolerance. It solves again, with the set-up that is already made.

@@ -74,7 +74,7 @@ class Propagator:
     def solve(
         self, u0: ArrayLike, t: ArrayLike, *, source: Any = None, output: Matrix | None = None
     ) -> Solution:
-        """The solution from this start. The parameters are those of `solve`, and `stats` counts this call alone."""
+        """The parameters are those of `solve`. The solution's `stats` count this call alone."""
         started, n, limits = perf_counter(), self._setup.A.shape[0], self._setup.limits
         starts, block = _as_starts(u0, n, limits)
         problem = Problem(
@@ -91,7 +91,8 @@ def _as_starts(u0: ArrayLike, n: int, limits: Limits) -> tuple[Array, bool]:
     block = not is_vector(shape := shape_of(u0, "u0"), n)
     if block and (len(shape) != 2 or shape[0] != n or not shape[1]):
         raise InputError(
-            f"u0 has shape {shape}, but A is {n} x {n}. Give a vector of length {n}, or a column for each start."
+            f"u0 has shape {shape}, but A is {n} x {n}. Give a vector of length {n}, "
+            "or a column for each start."
         )
     if block:
         limits.check_memory(

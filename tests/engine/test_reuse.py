@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import scipy.linalg as la
+import scipy.sparse as sp
 from promise import assert_promise, drift, heat, hide, plate, rotation
 
 import bromwich as bw
@@ -54,3 +55,14 @@ def test_what_is_kept_stays_bounded():
     for t in np.linspace(0.01, 1, 300):
         flow.solve(u0, t)
     assert len(flow._setup.known(1.0).pencil._cache) < 80
+
+
+@pytest.mark.parametrize("speed, massive", [(0.0, False), (0.0, True), (8.0, False)])
+@pytest.mark.parametrize("rtol", [1e-4, 1e-8])
+def test_a_stiff_step_for_many_starts_becomes_a_fixed_rule(speed, massive, rtol):
+    (A, _), starts = drift(900, speed), np.random.default_rng(0).standard_normal((900, 12))
+    mass = sp.eye(900) + A / (6 * 901**2) if massive else None
+    exact = la.expm(0.05 * (la.solve(mass.toarray(), A.toarray()) if massive else A.toarray())) @ starts
+    solution = bw.solve(A, starts, 0.05, mass=mass, rtol=rtol)
+    assert (solution.stats.route, solution.stats.proved) == ("rule", True)
+    assert np.abs(solution.u - exact).max() <= solution.error_estimate <= rtol * np.abs(starts).max()

@@ -34,7 +34,9 @@ def test_fast_sinusoid(modal):
 
 def test_pulse_before_during_and_after(modal):
     A, v, solution = modal
-    exact = solution(lambda z, t: (np.expm1(z * max(t - 2, 0)) - np.expm1(z * max(t - 2.001, 0))) / z)
+    exact = solution(
+        lambda z, t: np.exp(z * max(t - 2.001, 0)) * np.expm1(z * (np.clip(t, 2, 2.001) - 2)) / z
+    )
     pulse = [bw.Delayed(v, 2.0), bw.Delayed(-v, 2.001)]
     assert not check(A, 0 * v, [1.0, 2.0, 2.0005, 2.001, 6.0], exact, source=pulse).u[:2].any()
 

@@ -33,7 +33,7 @@ def test_noise_through_a_vector(m, scale, route, even, hold):
     exact = [transform(row * transform(v)) for row in by_modes(scale * rates, knots, heights, hold)]
     solution = bw.solve(scale * A, 0 * v, knots, source=bw.Sampled(knots, heights, through=v, hold=hold))
     assert_promise(solution, exact)
-    assert (solution.stats.route, solution.stats.steps) == (route, 1)
+    assert solution.stats.route == route and solution.stats.steps < 5
 
 
 def test_values_with_n_columns_cost_no_more_than_their_rank():

@@ -27,7 +27,7 @@ def decaying(width: float, first: float, last: float) -> Array:
 
 def frequencies(height: float, last: float, signals: bool) -> Array:
     """Distances along the imaginary axis, up to `height`."""
-    even = np.arange(0, min(RESOLVED, height * last), RESONANCE_WIDTH) / last if signals else []
+    even = np.arange(0, min(RESOLVED, height * last), RESONANCE_WIDTH) / last if signals else np.empty(0)
     return np.r_[even, ladder(1 / last, height)]
 
 

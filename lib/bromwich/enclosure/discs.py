@@ -72,7 +72,7 @@ class Discs:
     columns: Array
 
     def region(self) -> Region:
-        """One disc around them all. It needs no transpose, which for a short solve would be most of the work."""
+        """One disc around them all. It spares the transpose, which would be most of a short solve."""
         x, y, radii = self.centres.real, self.centres.imag, (self.rows + self.columns) / 2
         left, right = float((x - radii).min()), float((x + radii).max())
         centre = complex(left + right, y.min() + y.max()) / 2

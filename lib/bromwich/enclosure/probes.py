@@ -178,7 +178,7 @@ def _probe(pencil: Pencil, rung: _Rung, times: Array) -> _Probe:
             y = (modes @ right.T).real if pencil.real else modes @ right.T
             amplification = max_norm(y @ basis.vectors[: len(basis)]) / max_norm(basis.vectors[0])
     tally.count(solves=len(basis))
-    basis.vectors, converged = np.empty(0), errors < CONVERGED
+    basis.vectors, converged = np.empty((0, 0)), errors < CONVERGED
     return _Probe(basis, points[seen & converged], points[seen & ~converged], amplification, tally)
 
 

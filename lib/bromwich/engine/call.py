@@ -31,6 +31,7 @@ from bromwich.stats import Stats, Tally
 
 TIME_BYTES = 200  # of bookkeeping for each time, beside the solution itself
 COARSEST = 1e-3  # the loosest tolerance that a contour is drawn for
+SMALL = 500  # up to so many unknowns, such a contour is drawn around all eigenvalues
 
 
 class Setup:
@@ -46,9 +47,8 @@ class Setup:
     def known(self, horizon: float) -> Knowledge:
         """The first horizon decides the units of the unknowns."""
         with self._lock:
-            self._known = self._known or Knowledge(
-                Pencil(self.A, self.mass, horizon, self.limits), self.executor
-            )
+            if self._known is None:
+                self._known = Knowledge(Pencil(self.A, self.mass, horizon, self.limits), self.executor)
             return self._known
 
     def __reduce__(self) -> tuple:
@@ -68,79 +68,75 @@ class Result:
 
 @dataclass(frozen=True)
 class Call:
+    """`block` says whether the starts came as the columns of a matrix."""
+
     setup: Setup
     problem: Problem
     block: bool
 
     def at(self, t: ArrayLike, goal: Goal, started: float | None = None) -> Result:
         started, tally, problem = started or perf_counter(), Tally(), self.problem
-        count, (k, n) = 1 if type(t) is float else prod(shape_of(t, "t")), problem.starts.shape
-        width = n if problem.output is None or goal.relative_to != "peak" else problem.output.shape[0]
-        remedy = "ask for fewer times at once, or for fewer values with output="
-        self.setup.limits.check_memory(
-            count * (COMPLEX_BYTES * k * width + TIME_BYTES), f"The solution at {count} times", remedy
-        )
+        self._check_size(1 if type(t) is float else prod(shape_of(t, "t")), goal)
         t = as_times(t, "t")
-        times, order = t.reshape(-1), None
-        if not (len(times) and times[0] > 0 and (count == 1 or (times[1:] > times[:-1]).all())):
+        times = t.reshape(-1)
+        if len(times) and times[0] > 0 and (len(times) == 1 or (times[1:] > times[:-1]).all()):
+            run = self._run(times, goal, tally)
+            values, errors = run.values, run.errors
+        else:  # time zero comes first, and then each distinct time once
             times, order = np.unique(np.r_[0, times], return_inverse=True)
-            times, order = times[1:], order[1:]
-        run = Run(np.empty((0, k, width)), *np.empty((3, 0, k)))
-        if len(times):
-            try:
-                with numerics():
-                    run = answer(
-                        Control(self.setup.known(times[-1] ** problem.order), tally, self.setup.progress),
-                        problem,
-                        times,
-                        goal,
-                    )
-            except MemoryError as error:
-                raise error if isinstance(error, OutOfMemory) else _exhausted(error) from None
-        values, errors = run.values, run.errors
-        if order is not None:
-            start = problem.starts if problem.output is None else read(problem.output, problem.starts)
-            values = np.concatenate([start[None], values]) if len(times) else start[None]
-            values = values if np.array_equal(order, np.arange(len(values))) else values[order]
-            errors = np.concatenate([np.zeros((1, k)), errors])[order]
+            values = (problem.starts if problem.output is None else read(problem.output, problem.starts))[
+                None
+            ]
+            errors = np.zeros(values.shape[:2])
+            run = self._run(times[1:], goal, tally) if times[-1] else Run(values, errors, errors, errors)
+            if times[-1]:
+                values, errors = np.concatenate([values, run.values]), np.concatenate([errors, run.errors])
+            run.values = values = values[order[1:]]
+            errors = errors[order[1:]]
         values = np.swapaxes(values, 1, 2) if self.block else values[:, 0]
-        counts = {name: int(tally.counts.get(name, 0)) for name in ("factorisations", "solves", "products")}
-        seconds = {**tally.seconds, "total": perf_counter() - started}
-        stats = Stats(
-            run.route,
-            run.guard,
-            **counts,
-            nodes=run.nodes,
-            steps=run.legs,
-            residues=run.residues,
-            seconds=seconds,
-            proved=run.proved,
-        )
-        return Result(t, *((values, errors) if t.ndim else (values[0], errors[0])), tuple(run.arcs), stats)
+        values, errors = (values, errors) if t.ndim else (values[0], errors[0])
+        return Result(t, values, errors, tuple(run.arcs), _stats(run, tally, perf_counter() - started))
 
-    def contours(self, t: float, goal: Goal) -> tuple[Arc, ...]:
-        """The paper's contour for the time t around the spectrum, or around its outline if the system is large."""
-        t = t or 1.0
+    def _check_size(self, count: int, goal: Goal) -> None:
+        (k, n), output = self.problem.starts.shape, self.problem.output
+        width = n if output is None or goal.relative_to != "peak" else output.shape[0]
+        self.setup.limits.check_memory(
+            count * (COMPLEX_BYTES * k * width + TIME_BYTES),
+            f"The solution at {count} times",
+            "ask for fewer times at once, or for fewer values with output=",
+        )
+
+    def _run(self, times: Array, goal: Goal, tally: Tally) -> Run:
+        try:
+            with numerics():
+                known = self.setup.known(times[-1] ** self.problem.order)
+                return answer(Control(known, tally, self.setup.progress), self.problem, times, goal)
+        except OutOfMemory:
+            raise
+        except MemoryError as error:
+            raise OutOfMemory(
+                f"The machine ran out of memory before max_memory was reached ({error}). Set max_memory "
+                "to what is free, so that a leaner route is chosen, or use a smaller system."
+            ) from None
+
+    def contour(self, t: float, goal: Goal) -> Arc:
+        """The paper's contour for the time t, around the spectrum or a rough outline of it."""
         with numerics():
-            pencil = self.setup.known(t).pencil
-            if pencil.weights is not None:
-                points = ritz_values(pencil, Tally())
-            else:
-                points = (
-                    la.eigvals(*(x.toarray() if sp.issparse(x) else x for x in (pencil.A, pencil.mass)))
-                    if pencil.n <= SMALL
-                    else np.zeros(1)
+            pencil, points = self.setup.known(t).pencil, np.zeros(1)
+            if pencil.n <= SMALL and not pencil.operator:
+                points = la.eigvals(
+                    *(sp.csr_array(x).toarray() for x in (pencil.A, pencil.mass) if x is not None)
                 )
+            elif pencil.weights is not None:
+                points = ritz_values(pencil, Tally())
             points = np.r_[points[np.isfinite(points)], self.problem.forcing.singularities(), 0]
             window = Window(t, t, min(max(goal.rtol or goal.atol, FINEST), COARSEST), True)
-            return (plan_arc(points, window, float(points.real.max()))[0],)
+            return plan_arc(points, window, float(points.real.max()))[0]
 
 
-SMALL = 2000  # a larger system with such a mass matrix has summed contours of its own, unless it was at rest
-
-
-def _exhausted(error: MemoryError) -> OutOfMemory:
-    return OutOfMemory(
-        f"The machine ran out of memory before max_memory was reached ({error or 'an allocation failed'}). "
-        "Set max_memory to what is free, so that a leaner route is chosen, or use a smaller system."
+def _stats(run: Run, tally: Tally, total: float) -> Stats:
+    factorisations, solves, products = (
+        int(tally.counts[x]) for x in ("factorisations", "solves", "products")
     )
+    work = factorisations, solves, products, run.nodes, run.legs, run.residues
+    return Stats(run.route, run.guard, *work, {**tally.seconds, "total": total}, run.proved)

@@ -148,7 +148,7 @@ def _sizes(pencil: Pencil, passage: Passage, leg: Leg, now: float) -> Array:
 
 
 def _unshared(pencil: Pencil, leg: Leg, sizes: Array, growth: float) -> Array:
-    """The early size of u over its later one. Errors are relative to u, so growth that it shares is no loss."""
+    """The early size of u over its later one. Growth that u shares with its errors is no loss."""
     early, masses = max_norm(leg.states), 1 if pencil.mass is None else np.abs(pencil.mass.diagonal())
     for wave in leg.drive.waves:  # a source fills in for about the time in which errors grow by e
         grid = leg.drive.grid(leg.times)

@@ -64,7 +64,7 @@ class Arnoldi:
         return np.linalg.solve((np.eye(size) - hessenberg[:size] * (poles - poles[-1])).T, hessenberg.T).T
 
     def profile(self, points: Array) -> Array:
-        """The rational functions a_j such that v_j = a_j(A) v_last: a row for each j, a column for each point.
+        """The functions a_j such that v_j = a_j(A) v_last: a row for each j, a column for each point.
 
         So a mode at z holds at most |a_0(z)| of the unit starting vector, whether or not it was found.
         """

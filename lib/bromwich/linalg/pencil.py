@@ -50,9 +50,8 @@ class Pencil:
         self.n, self.limits, self.real = A.shape[0], limits, all_real(A, mass)
         self.units: Array | None = None
         self.operator, ones = isinstance(A, LinearOperator), np.ones(self.n)
-        if isinstance(A, np.ndarray) and self.n >= LEAST_SPARSE:
-            if max(np.count_nonzero(x) for x in (A, mass) if x is not None) < SPARSE_ENOUGH * A.size:
-                A, mass = (x if x is None else sp.csr_array(x) for x in (A, mass))
+        if isinstance(A, np.ndarray) and self.n >= LEAST_SPARSE and _mostly_zero(A) and _mostly_zero(mass):
+            A, mass = (x if x is None else sp.csr_array(x) for x in (A, mass))
         self.A, self.mass, self.weights = A, mass, ones if mass is None else _positive_diagonal(mass)
         self.radius, self.product_work = np.inf, OPERATOR_ENTRIES * self.n
         if not self.operator:
@@ -165,6 +164,10 @@ class Pencil:
 
         size = np.result_type(self.A.dtype, z).itemsize + INDEX_BYTES
         return self.cached(("factor", z), make, lambda factor: size * factor.entries) if keep else make()
+
+
+def _mostly_zero(matrix: Array | None) -> bool:
+    return matrix is None or bool(np.count_nonzero(matrix) < SPARSE_ENOUGH * matrix.size)
 
 
 def _positive_diagonal(mass: Matrix) -> Array | None:

@@ -29,7 +29,7 @@ class Term:
     power: int
     start: float
 
-    def factor(self, z: Array | complex) -> Array | complex:
+    def factor(self, z: Any) -> Any:
         """The transform, without the vector and the delay."""
         return factorial(max(self.power, 0)) / (z - self.rate) ** (self.power + 1)
 

@@ -21,7 +21,7 @@ SCALES = ("peak", "present", "entry")
 class Goal:
     """An error of at most atol + rtol size, where `relative_to` says which size.
 
-    If the unknown is u less a vector of size `offset`, then u is at least that large, and at least a size less that.
+    If the unknown is u - u0, then `offset` is the size of u0, and sizes are corrected for it.
     """
 
     rtol: float

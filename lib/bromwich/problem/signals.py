@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import groupby
 from math import sqrt
 
@@ -85,6 +86,22 @@ class Drive:
         knots = [wave.knots[wave.knots < times[-1]] for wave in self.waves]
         return np.unique(np.concatenate([[0.0], times, *knots])) if knots else np.concatenate([[0.0], times])
 
+    def variation(self, times: Array) -> tuple[Array, Array]:
+        """The first signal's impulses, summed in size up to each time, and a bound on its variation."""
+        grid = self.grid(times)
+        lengths, (kicks, changes) = np.diff(grid), np.zeros((2, len(grid) - 1))
+        for wave in self.waves:
+            after, before = wave.at(grid[:-1])[:, :, 0], wave.at(grid[1:], before=True)[:, 0, 0]
+            if wave.impulsive:
+                kicks += np.abs(after[:, 0])
+                continue
+            terms = np.abs(after) * (lengths[:, None] / wave.unit) ** np.arange(wave.degree + 1)
+            within = terms[:, 1:].sum(axis=1) + terms.sum(axis=1) * abs(wave.rate) * lengths
+            changes += np.abs(after[:, 0] - np.r_[0, before[:-1]])
+            changes += within * np.maximum(np.exp(wave.rate.real * lengths), 1)
+        wanted = np.searchsorted(grid, times) - 1
+        return np.cumsum(kicks)[wanted], np.cumsum(changes)[wanted]
+
     def responses(self, points: Array, times: Array) -> Array:
         """x(t) for x' = z x + signal from rest, with axes for the times, the signals and the points z."""
         grid = self.grid(times)
@@ -99,7 +116,7 @@ class Drive:
 
         for first in range(0, len(lengths), size):
             h, starts = lengths[first : first + size], grid[:-1][first : first + size]
-            loads = sum(_over_one_step(wave, points, starts, h) for wave in self.waves)
+            loads = reduce(np.add, (_over_one_step(wave, points, starts, h) for wave in self.waves))
             loads[:1] += advance(state[None], h[:1])
             state = scan(advance, loads, h)[-1]
             rows = slice(*np.searchsorted(wanted, [first, first + size]))
@@ -131,7 +148,7 @@ def _over_one_step(wave: Wave, points: Array, starts: Array, lengths: Array) -> 
         rows * (lengths[:, None] * (lengths[:, None] / wave.unit) ** np.arange(wave.degree + 1))[:, :, None]
     )
     moments = _moments(exponents, wave.rate * distinct[:, None] + 0 * points, wave.degree)
-    return sum(rows[:, j, :, None] * moment[which, None] for j, moment in enumerate(moments))
+    return reduce(np.add, (rows[:, j, :, None] * moment[which, None] for j, moment in enumerate(moments)))
 
 
 def _moments(a: Array, b: Array, degree: int) -> Array:

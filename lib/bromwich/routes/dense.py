@@ -1,7 +1,7 @@
 """Step matrices in the whole space, for small systems and for steps that are taken many times.
 
 Taylor's remainder is below rounding, so rounding is the whole error. It is bounded by norms where that
-is enough, and otherwise measured, by repeating the run with every entry of A and M disturbed in its last digits.
+is enough, and otherwise measured, by repeating the run with the last digits of A and M disturbed.
 """
 
 from __future__ import annotations
@@ -27,6 +27,7 @@ TAYLOR_PRODUCTS = 7  # five for the polynomial, and two to reach a norm at which
 LEVEL_WORK, ROW_WORK = 1e4, 4  # operations: the overhead of a squaring, and moving one number of a state
 THIN = 8  # a product with fewer rows than this is bound by memory, and costs as much
 WORST_MASS = 1e8  # a mass matrix with a larger condition number is left to the routes that do not invert it
+LOST = 1e-3  # of a phase, in radians, beyond which errors no longer add up linearly
 FEW = 10  # roundings that any step suffers
 DISTURBANCE, REPEATS, MARGIN = 3 * EPS, 2, 3.0  # of the measurement: two runs can both land close by chance
 
@@ -97,6 +98,13 @@ class Dense:
         gaps = [
             self.pencil.sizes(np.array(others) - own).max(axis=0) for own, *others in zip(*runs, strict=True)
         ]
+        if EPS * flow.steps.norm * leg.end > LOST:
+            # Rounding may have damped a fast oscillation away in every run alike.
+            modes = np.linalg.eigvals(flow.steps.generator)
+            if (
+                (EPS * np.abs(modes.imag) * leg.end > LOST) & (modes.real > -np.sqrt(EPS) * np.abs(modes))
+            ).any():
+                return np.full((len(self.grid), len(leg.states)), np.inf)
         return MARGIN * np.maximum.accumulate(np.concatenate(gaps))
 
     def _run(self, flow: _Flow, leg: Leg) -> Iterator[Array]:

@@ -56,7 +56,7 @@ def sum_along_line(
     period = PERIOD * window.last
     beyond = HEADROOM * float(max_norm(transform(np.array([(np.pi + 1j) / period])))[0]) / period
     count = FIRST_NODES + int(FADE * frequency * period / np.pi)
-    nodes, values = np.empty(0, complex), []
+    nodes, values = np.empty(0, complex), list[Array]()
     while True:
         k = np.arange(len(nodes) if window.real else (len(nodes) + 1) // 2, min(count, max_nodes))
         new = (DAMPING + 2j * np.pi * (k if window.real else np.r_[k, -k[k > 0]])) / period

@@ -2,5 +2,5 @@
 
 - `route` cuts a leg into tasks (`task`), each one vector times one signal.
 - `piece` grows a task's `basis` until the `bound` on its error is small, and then measures its `rounding`.
-- `projection` makes the reduced `model` of a basis, which is solved on a `contour` or, for a signal, in steps.
+- `projection` makes the reduced `model` of a basis, which is solved on a `contour`, or in steps.
 """

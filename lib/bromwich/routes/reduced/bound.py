@@ -79,40 +79,30 @@ class Bound:
         noise = values.noise + EPS * (1 + self.pole * task.times**task.order) * values.reached
         size = max(1, CHUNK // len(points))
         for rows in (slice(first, first + size) for first in range(0, len(task.times), size)):
-            errors = self._errors(basis, profile, points, self.exact[rows], values.y[rows], noise[rows], rows)
+            errors = self._errors(basis, profile, rows, values.y[rows], noise[rows, None])
             bounds[rows], where[rows] = errors.max(axis=1), points[errors.argmax(axis=1)]
         if len(far := self._unresolved(values.modes)):
             ringing, worst = self._ringing(far, arnoldi.norm * np.abs(arnoldi.profile(far)[0]))
             bounds, where = bounds + ringing, np.where(ringing > bounds, worst, where)
         return self.factor * bounds, where
 
-    def _errors(
-        self, basis: Basis, profile: Array, points: Array, exact: Array, y: Array, noise: Array, rows: slice
-    ) -> Array:
-        task, arnoldi, times = self.task, basis.arnoldi, self.task.times[rows, None]
-        shares = arnoldi.norm * profile[0]
-        f = np.where(shares == 0, 0, shares * exact)
+    def _errors(self, basis: Basis, profile: Array, rows: slice, y: Array, noise: Array) -> Array:
+        """|F| at these times and each point, less what the `noise` in y explains."""
+        task, points, times = self.task, self.points, self.task.times[rows, None]
+        shares = basis.arnoldi.norm * profile[0]
+        f = np.where(shares == 0, 0, shares * self.exact[rows])
         F = f - (y @ profile if np.iscomplexobj(y) else (y @ profile.view(float)).view(complex))
-        slack = noise[:, None] * np.abs(profile).sum(axis=0) + self.exact_noise[rows, None] * np.abs(shares)
-        slack += (
-            FEW
-            * EPS
-            * (1 + times**task.order * np.hypot(points.imag, np.maximum(points.real, 0)))
-            * np.abs(f)
-        )
+        phases = 1 + times**task.order * np.hypot(points.imag, np.maximum(points.real, 0))
+        slack = noise * np.abs(profile).sum(axis=0) + self.exact_noise[rows, None] * np.abs(shares)
+        slack += FEW * EPS * phases * np.abs(f)
         errors = np.maximum(np.abs(F) - slack, 0)
         # An exponential of the source adds F's divided difference between z and its rate.
-        w = arnoldi.vectors[: y.shape[1] + 1, basis.n :]
+        w = basis.arnoldi.vectors[: y.shape[1] + 1, basis.n :]
         missed = basis.scales * np.exp(times * task.rates) - y @ w[:-1]
-        for k, rate in enumerate(task.rates):
-            difference = (
-                np.abs(F * w[-1, k] - missed[:, k, None]) - slack * abs(w[-1, k]) - FEW * noise[:, None]
-            )
-            errors += (
-                np.maximum(difference, 0)
-                * np.abs(self.pole - points)
-                / np.maximum(np.abs(points - rate), OPENING / task.last)
-            )
+        for rate, last, own in zip(task.rates, w[-1], missed.T, strict=True):
+            difference = np.abs(F * last - own[:, None]) - slack * abs(last) - FEW * noise
+            gains = np.abs(self.pole - points) / np.maximum(np.abs(points - rate), OPENING / task.last)
+            errors += np.maximum(difference, 0) * gains
         return np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
 
     def _unresolved(self, ritz: Array) -> Array:
@@ -125,33 +115,14 @@ class Bound:
 
     def _ringing(self, points: Array, shares: Array) -> tuple[Array, Array]:
         """A bound on the free oscillation that the signal can leave in a mode near one of the points."""
-        task, gains = self.task, shares * np.abs(self.pole - points)
+        task = self.task
         if not isinstance(task.signal, Drive):
             return np.zeros(len(task.times)), points[0]
-        grid = task.signal.grid(task.times)
-        kicks, jumps, area = np.zeros((3, len(grid) - 1))
-        for wave in task.signal.waves:
-            after, before = wave.at(grid[:-1])[:, :, 0], wave.at(grid[1:], before=True)[:, :, 0]
-            if wave.impulsive:
-                kicks += np.abs(after[:, 0])
-                continue
-            changes = np.abs(after[:, 1:]) * (np.diff(grid)[:, None] / wave.unit) ** np.arange(
-                1, wave.degree + 1
-            )
-            area = (np.abs(after[:, 0]) + changes.sum(axis=1)) * np.maximum(
-                np.exp(wave.rate.real * np.diff(grid)), 1
-            )
-            jumps += (
-                np.abs(after[:, 0] - np.r_[0, before[:-1, 0]])
-                + changes.sum(axis=1)
-                + area * abs(wave.rate) * np.diff(grid)
-            )
-        # Integration by parts: the jumps and the variation of the signal enter with 1 / |z|.
-        wanted = np.searchsorted(grid, task.times) - 1
-        gains = gains * np.exp(
-            np.minimum(points.real * task.ages.min(), 0) + np.maximum(points.real * task.last, 0)
+        exponents = np.minimum(points.real * task.ages.min(), 0) + np.maximum(points.real * task.last, 0)
+        gains, (kicks, variation) = (
+            shares * np.abs(self.pole - points) * np.exp(exponents),
+            task.signal.variation(task.times),
         )
-        ringing = (
-            np.cumsum(kicks)[wanted] * gains.max() + np.cumsum(jumps)[wanted] * (gains / np.abs(points)).max()
-        )
+        # After an integration by parts, the signal's variation enters with 1 / |z|.
+        ringing = kicks * gains.max() + variation * (gains / np.abs(points)).max()
         return np.nan_to_num(ringing, nan=np.inf, posinf=np.inf), points[np.argmax(gains / np.abs(points))]

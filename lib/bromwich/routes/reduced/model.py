@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from math import factorial
+from typing import Any
 
 import numpy as np
 import scipy.linalg as la
 
-from bromwich.arrays import EPS, Array, max_norm
+from bromwich.arrays import EPS, Array, row_norms
 from bromwich.errors import TooLong
 from bromwich.linalg.triangular import Triangular, schur
 from bromwich.method.automatic import Window
 from bromwich.problem.signals import Drive
+from bromwich.routes.leg import Transformed
 from bromwich.routes.reduced.contour import Values, by_contour
 from bromwich.routes.reduced.task import Task
 from bromwich.routes.stepping import make_steps, simulate
@@ -34,62 +37,55 @@ class Model:
     def matrix(self) -> Array:
         return self.hessenberg[:-1]
 
-    def is_genuine(self, images: Array) -> Array:
+    def is_genuine(self, images: Any) -> Array:
         """For eigenvalues of H."""
-        z = self.pole - 1 / images
+        z = self.pole - np.reciprocal(images + 0j)
         return (np.abs(z) <= self.reach) & (z.real <= self.right)
 
     def solve(self, task: Task, precision: float) -> Values:
         if not np.isfinite(self.matrix).all():
             raise TooLong("The reduced model is not finite.")
-        if task.smooth:
-            triangle, vectors = schur(self.matrix)
-            model = Triangular(triangle, vectors, self.pole, vectors.conj().T @ self.load)
-            signal = None if isinstance(task.signal, Drive) else task.signal
-            try:
-                window = Window(task.times[0], task.times[-1], precision, task.real)
-                return by_contour(
-                    model, self.is_genuine(triangle.diagonal()), signal, task.times, task.order, window
-                )
-            except TooLong:  # far modes that are too ill-conditioned to be residues
-                if signal is not None:
-                    raise
-        assert isinstance(task.signal, Drive)
+        if not isinstance(task.signal, Drive):
+            return self._by_contour(task, task.signal, precision)
+        if task.impulsive:
+            with suppress(TooLong):  # far modes may be too ill-conditioned to be residues
+                return self._by_contour(task, None, precision)
         return self._by_steps(task.signal, task)
+
+    def _by_contour(self, task: Task, signal: Transformed | None, precision: float) -> Values:
+        triangle, vectors = schur(self.matrix)
+        model = Triangular(triangle, vectors, self.pole, vectors.conj().T @ self.load)
+        window = Window(task.times[0], task.times[-1], precision, task.real)
+        return by_contour(model, self.is_genuine(triangle.diagonal()), signal, task.times, task.order, window)
 
     def _by_steps(self, drive: Drive, task: Task) -> Values:
         """Split H into a part with rates, y' = (g - 1 / T) y + load s / T, and one that follows s at once."""
         try:
-            T, Q, k = la.schur(
-                self.matrix, sort=lambda x, y=0: bool(self.is_genuine(np.complex128(x + 1j * y)))
-            )
+            T, Q, k = la.schur(self.matrix, sort=lambda x, y=0: bool(self.is_genuine(x + 1j * y)))
         except la.LinAlgError:
             raise TooLong("The reduced model's modes cannot be told apart.") from None
-        load, lift, grid = Q.conj().T @ self.load, Q[:, :k].T, drive.grid(task.times)
-        y, sizes = (
-            np.zeros((len(task.times), len(T)), float if task.real else complex),
-            np.zeros(len(task.times)),
-        )
+        load, lift, times = Q.conj().T @ self.load, Q[:, :k].T, task.times
         coupling = la.solve_sylvester(T[:k, :k], -T[k:, k:], -T[:k, k:]) if 0 < k < len(T) else T[:k, k:]
+        y, sizes = np.zeros((len(times), len(T))), np.zeros(len(times))
         if k:
-            inverse, wanted = np.linalg.inv(T[:k, :k]), np.searchsorted(grid, task.times) - 1
-            loads = (inverse @ (load[:k] - coupling @ load[k:]))[None]
+            inverse, grid = np.linalg.inv(T[:k, :k]), drive.grid(times)
+            loads, wanted = (
+                (inverse @ (load[:k] - coupling @ load[k:]))[None],
+                np.searchsorted(grid, times) - 1,
+            )
             steps = make_steps(self.pole * np.eye(k) - inverse, loads, drive, grid)
             states = np.concatenate(list(simulate(steps, loads, drive, np.zeros((1, k)), grid)))[:, 0]
-            states = states.real if task.real and np.isrealobj(lift) else states
-            y += (states[wanted] @ lift).real if task.real else states[wanted] @ lift
-            sizes = np.maximum.accumulate(_norms(states))[wanted]
+            states = states.real if task.real else states
+            y, sizes = states[wanted] @ lift, np.maximum.accumulate(row_norms(states))[wanted]
         if k < len(T):
-            instant = _following(T[k:, k:], load[k:], self.pole, drive, task.times) @ (
-                coupling.T @ lift + Q[:, k:].T
-            )
-            y += instant.real if task.real else instant
-        sizes = np.maximum(sizes, np.maximum.accumulate(_norms(y)))
+            instant = _following(T[k:, k:], load[k:], self.pole, drive, times)
+            y = y + (instant.real if task.real else instant) @ (coupling.T @ lift + Q[:, k:].T)
+            sizes = np.maximum(sizes, np.maximum.accumulate(row_norms(y)))
         return Values(y, FEW * EPS * sizes, sizes, self.pole - 1 / np.linalg.eigvals(T).astype(complex))
 
 
 def _following(T: Array, load: Array, pole: float, drive: Drive, times: Array) -> Array:
-    """The solution of T (y' - g y) + y = load s without its transients: a finite sum over derivatives of s."""
+    """The solution of T (y' - g y) + y = load s less its transients: a sum over derivatives of s."""
     total = np.zeros((len(times), len(T)), complex)
     for wave in (wave for wave in drive.waves if not wave.impulsive):
         inverse = np.linalg.inv(np.eye(len(T)) + (wave.rate - pole) * T)
@@ -98,8 +94,3 @@ def _following(T: Array, load: Array, pole: float, drive: Drive, times: Array) -
             total += np.outer(rows[:, j] * float(factorial(j)), term)
             term = -inverse @ (T @ term) / wave.unit
     return total
-
-
-def _norms(rows: Array) -> Array:
-    scale = max_norm(rows).max() or 1.0
-    return scale * np.linalg.norm(rows / scale, axis=1)

@@ -35,6 +35,7 @@ class Piece:
     approximation: Array
     change: Array
     rounding: Rounding
+    poles: tuple[float, ...]
 
 
 def solve_task(pencil: Pencil, task: Task) -> tuple[Piece | TooLong | None, Tally]:
@@ -88,7 +89,9 @@ def _grow(projection: Projection) -> Piece | None:
         stalled = m > tried[0] + STALL and excesses[-1] > np.interp(m - STALL, tried, excesses) - 1
         if excesses[-1] <= 0 or (stalled and (errors <= np.sqrt(EPS) * bound.factor * values.reached).all()):
             rounding = measure_rounding(projection, model, values, sizes, bound.height)
-            return Piece(basis.arnoldi.vectors[:m, : basis.n], values, bounds, change, rounding)
+            return Piece(
+                basis.arnoldi.vectors[:m, : basis.n], values, bounds, change, rounding, tuple(basis.factors)
+            )
         fall = (excesses[0] - excesses[-1]) / max(m - tried[0], 1)
         hopeless = m >= PATIENCE and task.smooth and not excesses[-1] < 2 * fall * (basis.capacity - m)
         if basis.arnoldi.invariant or m >= basis.capacity or hopeless or tally.counts["work"] > task.budget:

@@ -12,11 +12,12 @@ from bromwich.problem.goal import TINY
 from bromwich.routes.reduced.basis import Basis
 from bromwich.routes.reduced.contour import Values
 from bromwich.routes.reduced.model import Model
-from bromwich.routes.reduced.task import POLE_RANGE, Task
+from bromwich.routes.reduced.task import ALIVE, POLE_RANGE, Task
 from bromwich.stats import Tally
 
 LAG = 3  # steps between the two bases that an unproved answer compares
 INSTANT = 1e5  # a decaying Ritz value this far beyond the main pole cannot be told from an infinite one
+SPLIT = 10 * np.sqrt(EPS)  # of a double eigenvalue of H, relative to its norm
 PRECISION, COARSEST = 1e-3, 1e-7  # of the small problem: relative to the tolerance, and at most
 MODEL_WORK, SCHUR_WORK = 2e6, 30  # operations for one solution of a small problem, and for each size^3
 
@@ -41,7 +42,10 @@ class Projection:
         if task.survey is not None:
             right = 2 * task.survey.points.real.max(initial=0) + OWN_GROWTH / task.last
         right = max(right, task.rates.real.max(initial=0)) + 2 / task.last
-        reach = max(INSTANT * first, POLE_RANGE**2 * max(arnoldi.poles), 2 * height)
+        reach = max(INSTANT * first, POLE_RANGE**2 * max(arnoldi.poles))
+        if task.enclosure.region is None:  # rounding splits the double infinite eigenvalues of index 2
+            reach = min(reach, 1 / (SPLIT * np.abs(hessenberg).max() + TINY))
+        reach = max(reach, 2 * height, -2 * ALIVE / task.ages.min())
         return Model(hessenberg, pole, load, reach, right)
 
     def solve(self, model: Model) -> Values:

@@ -62,6 +62,10 @@ def measure_rounding(
         + defect * (1 + pole * times[:, 0])
         + max(defect, EPS) * drifts.max(axis=1, initial=0)
     ) * sizes
+    if (
+        basis.arnoldi.invariant and y.shape[1] < basis.n
+    ):  # the first solve may have sunk a fast mode in rounding
+        solves += EPS * height / basis.pole * sizes
 
     size = (EPS + defect / np.sqrt(basis.n)) * np.abs(model.matrix).max()
     disturbed = model.hessenberg + size * noise(model.hessenberg.size).reshape(model.hessenberg.shape)

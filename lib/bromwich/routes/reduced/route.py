@@ -31,7 +31,7 @@ BASIS_RATIO = 30.0  # of the last to the first time that one basis serves
 SLOW = 5.0  # an exponential with |rate| t up to this joins the start's basis
 EASY = 50  # a basis this small suggests a longer leg
 OFF_AXIS = 2.5  # a higher pole sees more of the plane, which pays where modes may lie anywhere
-LOWERED = 1e3  # the most by which a pole is lowered towards the spectrum
+LOWERED = 1e6  # the most by which a pole is lowered towards the spectrum
 CHECKS = 3  # solutions of the small problem in a typical task
 
 
@@ -68,7 +68,7 @@ class Reduced:
         bases = len(windows(whole.times, BASIS_RATIO)) * vectors + 2 * (not self.proved)
         steps = poles * log(pencil.n / max(whole.rtol, np.sqrt(EPS))) / GAIN
         step = (SOLVE_WORK * fill.entries + pencil.n * steps / 2) * (1 if whole.real else 2) + STEP_WORK
-        factorising = 0 if pencil.kept("factor") else poles * fill.work * (1 if pencil.real else 2)
+        factorising = 0 if self.known.poles else poles * fill.work * (1 if pencil.real else 2)
         width = pencil.n if whole.output is None else whole.output.shape[0]
         summing = 2 * len(whole.times) * vectors * steps * width / DENSE_SPEED
         return factorising + bases * (steps * step + CHECKS * MODEL_WORK) + summing
@@ -114,6 +114,7 @@ class Reduced:
                 if isinstance(piece, TooLong):
                     raise piece
                 if piece is not None:
+                    self.known.used(piece.poles)
                     _add(passage, piece, first, starts)
             del results, piece
         return passage
@@ -126,7 +127,7 @@ class Reduced:
         wanted = (POLE_TIME * (1 if self.proved else OFF_AXIS) / typical) ** order
         if self.enclosure.region is None:  # with index 2, solves lose digits in proportion to the pole
             wanted = min(wanted, max(POLE_TIME * self.pencil.radius, wanted / LOWERED))
-        kept = sorted(z for z in self.pencil.kept("factor") if z > rate + min(last**-order, wanted))
+        kept = sorted(z for z in self.known.poles if z > rate + min(last**-order, wanted))
         near = [z for z in kept if 1 / POLE_RANGE < z / (rate + wanted) < POLE_RANGE]
         return min(near, key=lambda z: abs(log(z / (rate + wanted))), default=rate + rounded(wanted)), *kept
 

@@ -10,6 +10,7 @@ import numpy as np
 from bromwich.arrays import Array
 from bromwich.enclosure.enclose import Enclosure
 from bromwich.enclosure.probes import Survey
+from bromwich.linalg.steps import JITTER
 from bromwich.problem.goal import TINY
 from bromwich.problem.signals import Drive
 from bromwich.routes.leg import Transformed
@@ -71,7 +72,10 @@ class Task:
     @cached_property
     def ages(self) -> Array:
         """For each time, how long the modes have had since they were last excited, in the units of 1 / A."""
-        return (self.times - self.knots[np.searchsorted(self.knots, self.times) - 1]) ** self.order
+        latest = (
+            np.searchsorted(self.knots, self.times * (1 - JITTER)) - 1
+        )  # a time rounded past a knot is on it
+        return (self.times - self.knots[latest]) ** self.order
 
     @property
     def last(self) -> float:

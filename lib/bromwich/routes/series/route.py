@@ -115,7 +115,7 @@ class Series:
         total = sizes.sum(axis=1, keepdims=True)
         sizes[sizes < noise / FEW * np.abs(f).max(axis=1, keepdims=True)] = 0
         tails = np.cumsum(sizes[:, ::-1], axis=1)[:, ::-1]
-        weighted = rows if self.pencil.mass is None else rows * np.sqrt(self.pencil.weights)
+        weighted = rows if self.pencil.mass is None else rows * np.sqrt(self.pencil.mass.diagonal())
         norms = 2 * self.enclosure.spread * np.array([two_norm(row) for row in weighted])
         needed = tails > (allowed / (norms + TINY)).min(axis=1, keepdims=True)
         count = min(max(int(needed.any(axis=0).sum()), 1), tails.shape[1] - 1)
