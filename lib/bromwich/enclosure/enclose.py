@@ -87,8 +87,11 @@ def sharpen(pencil: Pencil, enclosure: Enclosure, tally: Tally) -> Enclosure:
         mass = _diagonal_like(diagonal, A) if pencil.mass is None else pencil.mass
 
         def holds(exponent: float) -> bool:
+            matrix = exponent / horizon * mass - hermitian
+            if not _has_positive_minors(matrix):
+                return False
             tally.count(factorisations=1)
-            return is_definite(exponent / horizon * mass - hermitian, pencil.ordering())
+            return is_definite(matrix, pencil.ordering())
 
         low, high = 0.0, 1.0
         while not holds(high):
@@ -130,6 +133,12 @@ def _has_mixed_terms(A: Matrix) -> bool:
     entries = sp.coo_array(A[rows])
     i, j = rows[entries.row], entries.col
     return bool(((entries.data + A[j, i].conj()).real[i != j] < 0).any())
+
+
+def _has_positive_minors(hermitian: Matrix) -> bool:
+    """Those of size one and two, which spares many a factorisation that is bound to fail."""
+    scale = hermitian.diagonal().real ** -0.5
+    return bool(np.isfinite(scale).all() and abs(rescale(hermitian, scale, scale)).max() <= 1 + ASYMMETRY)
 
 
 def is_metzler(matrix: Matrix) -> bool:

@@ -38,7 +38,7 @@ BEYOND = 30.0  # without a region, modes are sought this far beyond the row sums
 FAR = 1e3  # ... and from a pole this much further out, which sees all those as one point
 CONVERGED = 1e-4  # the relative error below which a Ritz value counts as an eigenvalue
 ANGLES = np.radians([0, 30, 55, 70, 80, 86, 90, 94, 100, 110, 125, 145, 165])  # densest where modes last
-RITZ_STEPS = 24  # by products alone: enough to place the ends of a spectrum within a percent or so
+RITZ_STEPS = 18  # by products alone: enough to place the ends of a spectrum within a percent or so
 UNSOLVED = 1e-2  # a solve that is off by this much has met a singular matrix
 
 

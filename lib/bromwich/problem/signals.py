@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import groupby
-from math import sqrt
+from math import log, sqrt
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from bromwich.arrays import Array
 from bromwich.linalg.rank import compress
 from bromwich.linalg.steps import gaps, scan
 from bromwich.problem.forcing import IMPULSE, Forcing, Table, Term
+from bromwich.problem.goal import HUGE
 
 CHUNK = 2**18  # numbers in one batch of steps: enough for BLAS, and few enough for the cache
 SERIES_TERMS = 20  # with 9 sqrt(degree) more, the series of a moment is summed to rounding
@@ -111,8 +112,9 @@ class Drive:
 
         def advance(x: Array, h: Array) -> Array:
             distinct, which = _distinct(h)
-            # Where a mode at rest would overflow, it stays at rest.
-            return x * np.nan_to_num(np.exp(np.multiply.outer(distinct, points)))[which, None]
+            exponents = np.multiply.outer(distinct, points)
+            np.minimum(exponents.real, log(HUGE), out=exponents.real)  # a mode at rest stays at rest
+            return x * np.exp(exponents)[which, None]
 
         for first in range(0, len(lengths), size):
             h, starts = lengths[first : first + size], grid[:-1][first : first + size]

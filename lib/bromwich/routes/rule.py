@@ -7,8 +7,10 @@ near its best on the enclosure. That takes a third of the nodes of a trapezoidal
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import takewhile
 from math import ceil, log
 
 import numpy as np
@@ -29,6 +31,7 @@ GAIN = 86.0  # on the negative axis, each conjugate pair of nodes lowers the err
 MOST_PAIRS = 10  # more gain nothing in double precision
 SWEEPS, PER_DECADE = 6, 24  # of the fit, which settles in about four; the error has some ten humps a decade
 FIT_WORK, COMPLEX = 1e7, 1.7  # operations for the fit, and the cost of complex arithmetic beside real
+USELESS = 0.1  # a fit with this error will not be saved by a few more nodes
 MARGIN = 10.0  # on a measured error, which is that of one node
 
 
@@ -67,7 +70,10 @@ class Rule:
             region, t = self.enclosure.region, self.stride
             assert region is not None
             counts = range(self.pairs, min(self.pairs + SWEEPS, MOST_PAIRS + 1))
-            fits = (self.known.keep("fit", (t, k), partial(_fit, region, t, k)) for k in counts)
+            fits: Iterator[_Fit] = (
+                self.known.keep("fit", (t, k), partial(_fit, region, t, k)) for k in counts
+            )
+            fits = takewhile(lambda fit: fit.error < USELESS, fits)
             if (fit := next((fit for fit in fits if fit.error <= self.needed), None)) is None:
                 raise Unsuited
             self.fit, self.known.spent = fit, 0.0

@@ -86,6 +86,6 @@ def polynomials(multiply: Callable[[Array], Array], q: float, block: Array, coun
     for k in range(1, count):
         new = multiply(old)
         if k > 1:
-            axpy(older.ravel(), new.ravel(), a=-2 * q if k == 2 else -q)
+            axpy(older.ravel(), new.ravel(), block.size, -2 * q if k == 2 else -q)
         yield new
         older, old = old, new

@@ -57,4 +57,7 @@ def make_product(pencil: Pencil, ellipse: Ellipse, dtype: np.dtype, count: float
     places, bands = np.cumsum(used) - 1, np.zeros((used.sum(), pencil.n), dtype)
     bands.ravel()[places[diagonals] * pencil.n + A.indices] = data
     bands[places[pencil.n]] -= centre / ellipse.scale
-    return Product(sp.dia_array((bands, np.flatnonzero(used) - pencil.n), A.shape).__matmul__, False)
+    X = sp.dia_array((bands, np.flatnonzero(used) - pencil.n), A.shape)
+    return Product(
+        getattr(X, "_matmul_vector", X.__matmul__), False
+    )  # SciPy's checks cost as much as 5,000 entries

@@ -17,6 +17,7 @@ from bromwich.arrays import EPS, Array, max_norm, two_norm
 from bromwich.enclosure.knowledge import Knowledge
 from bromwich.enclosure.probes import RITZ_STEPS, ritz_values
 from bromwich.errors import TooLong
+from bromwich.linalg.pencil import BASIS_SHARE
 from bromwich.problem.goal import TINY
 from bromwich.routes.leg import Leg, Passage
 from bromwich.routes.series.faber import polynomials
@@ -25,7 +26,7 @@ from bromwich.routes.series.product import make_product
 from bromwich.stats import Tally
 
 CHEAP_PROOF = 1e8  # a factorisation that may prove the bound is worth this work, or that of the series
-BATCH = 16  # terms that are summed by one matrix product, and between two looks at their size
+WATCH, STACK = 16, 48  # terms between two looks at their size; terms that one matrix product sums
 DIVERGED = 1e3  # a term this much larger than the first shows modes outside the ellipse
 FEW = 4  # roundings that even the shortest sum suffers
 
@@ -134,17 +135,19 @@ class Series:
         """Run the recurrence on a vector or on columns. Return by how much its terms grew, if watched."""
         terms = polynomials(self.product.apply, self.plan.ellipse.q, block, weights.shape[1])
         axpy, total, n = get_blas_funcs("axpy", (block,)), np.zeros_like(block), len(block)
-        size, growth = 2 * two_norm(block.ravel()) + TINY, 1.0
-        batch = max(BATCH, len(passage.kept) // FEW)  # the stack stays small beside the result
+        flat, size, growth = total.ravel(), 2 * two_norm(block.ravel()) + TINY, 1.0
+        room = int(BASIS_SHARE * self.pencil.limits.memory / block.nbytes)
+        batch = WATCH if len(weights) == 1 else max(min(max(STACK, len(passage.kept) // FEW), room), 1)
+        stack = np.empty((min(batch, weights.shape[1]) * (len(weights) > 1), *block.T.shape), block.dtype)
         for first in range(0, weights.shape[1], batch):
             some = weights[:, first : first + batch]
             if len(weights) == 1:
                 for weight, term in zip(some[0].tolist(), islice(terms, batch), strict=True):
-                    axpy(term.ravel(), total.ravel(), a=weight)
+                    axpy(term.ravel(), flat, flat.size, weight)
             else:
-                stack = np.array([term.T for term in islice(terms, batch)])
-                passage.add(some, stack.reshape(len(stack), -1, n), starts=starts)
-                term = stack[-1].T
+                for j, term in enumerate(islice(terms, batch)):
+                    stack[j] = term.T
+                passage.add(some, stack[: j + 1].reshape(j + 1, -1, n), starts=starts)
             growth = 1.0 if self.proved else max(two_norm(term.ravel()) / size, growth)
             if not growth <= DIVERGED:
                 raise _Diverged(np.nan_to_num(term.reshape(n, -1) / size).sum(axis=1))
