@@ -99,6 +99,8 @@ class Control:
             rounding = (run.rounding / goal.allowed(run.peaks)).max()
             if route.enclosure is None or not rounding <= (1 if len(runs) > 1 else HOPELESS):
                 break
+            # A route lowers its rounding only when it sees the need, and it does not see the growth.
+            shortfall *= float(growth(whole.end)) if rounding > 1 else 1
             aim *= max(AIM / shortfall, 1 / HOPELESS, min(EPS / (aim * whole.rtol or 1), 1))
         return min(runs, key=lambda run: excess(run, goal))
 

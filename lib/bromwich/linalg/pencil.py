@@ -42,6 +42,8 @@ class Pencil:
         The diagonal of M, if M is the identity or diagonal and positive.
     radius : float
         The largest row sum of |A| over that of |M|, which with `weights` bounds the norm of M^-1 A.
+    dynamic : int
+        The equations that hold a derivative. There are at most so many modes.
     product_work : float
         Of one product with A.
     """
@@ -53,6 +55,7 @@ class Pencil:
         if isinstance(A, np.ndarray) and self.n >= LEAST_SPARSE and _mostly_zero(A) and _mostly_zero(mass):
             A, mass = (x if x is None else sp.csr_array(x) for x in (A, mass))
         self.A, self.mass, self.weights = A, mass, ones if mass is None else _positive_diagonal(mass)
+        self.dynamic = self.n
         self.radius, self.product_work = np.inf, OPERATOR_ENTRIES * self.n
         if not self.operator:
             sizes, masses = abs(A), ones if mass is None else abs(mass) @ ones
@@ -60,6 +63,7 @@ class Pencil:
                 self.A, self.mass = (x if x is None else rescale(x, 1 / units, units) for x in (A, mass))
                 self.units, sizes = units, abs(self.A)
             self.radius = float(((sizes @ ones) / masses)[masses > 0].max(initial=0))
+            self.dynamic = int(np.count_nonzero(masses))
             self.product_work = A.nnz + self.n if sp.issparse(A) else A.size * 8 / DENSE_SPEED
             if not np.isfinite(self.radius):
                 raise InputError(

@@ -78,7 +78,12 @@ def measure_rounding(
         np.sqrt(pole * np.abs(model.matrix).max()), POLE_RANGE
     )  # a large H puts g in the pseudospectra
     better = max(np.abs(modes.imag).max(initial=0) / 2, outside * pole)
-    return Rounding(solves, measured, float(((solves + measured) / allowed).max()), refinable, better)
+    shortfall = float(((solves + measured) / allowed).max())
+    if (
+        y.shape[1] - len(task.rates) >= basis.pencil.dynamic
+    ):  # with every mode in the model, no growth is unseen
+        solves, measured = 0 * solves, measured + solves
+    return Rounding(solves, measured, shortfall, refinable, better)
 
 
 def _lasting(model: Model, modes: Array, age: float, height: float) -> Array:
