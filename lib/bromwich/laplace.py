@@ -17,10 +17,7 @@ from bromwich.transforms.inversion import EARLIER, Inversion, Request
 
 MAX_VALUES = 2**24  # nodes times entries on one contour: 256 MiB
 MAX_NODES = 2**20
-SHARE, COARSEST = (
-    1e-4,
-    1e-9,
-)  # the precision of the sums, relative to rtol and at most: finer than the test for singularities needs
+SHARE, COARSEST = 1e-4, 1e-9  # the sums' precision over rtol, and at most: it decides what the test sees
 
 
 def inverse_laplace(
@@ -73,9 +70,8 @@ def inverse_laplace(
         raise InputError("t holds zero, where a transform does not determine f. Give positive times.")
     times, order = np.unique(t, return_inverse=True)
     with numerics():
-        points = (
-            poles.real.max(initial=0) + np.outer(1 / times[[0, -1]] if t.size else 1, TEST_POINTS).ravel()
-        )
+        frequencies = 1 / times[[0, -1]] if t.size else 1
+        points = poles.real.max(initial=0) + np.outer(frequencies, TEST_POINTS).ravel()
         shape = _values(func, points[:1], None).shape[1:]
 
         def transform(nodes: Array) -> Array:
@@ -86,18 +82,14 @@ def inverse_laplace(
         if not t.size or not upper.size:
             return np.empty(t.shape + shape)
         nodes = min(MAX_VALUES // upper.shape[1], MAX_NODES)
-        for precision in (
-            min(SHARE * goal.rtol, COARSEST),
-            0.0,
-        ):  # f may be far smaller at t than its transform suggests
+        # If f is far smaller at these times than its transform suggests, a second pass goes to rounding.
+        for precision in (min(SHARE * goal.rtol, COARSEST), 0.0):
             request = Request(EARLIER * times[0], times[-1], precision, real, nodes, "func", times)
             values, errors = Inversion(transform, poles, request)(times)
             if not (np.abs(values) < HUGE).all():
                 raise AccuracyError("The inverse overflows double precision. Ask for a shorter t.")
-            if (
-                errors.max() <= (allowed := goal.allowed(max((max_norm(values) - errors).max(), 0)))
-                or not precision
-            ):
+            allowed = goal.allowed(max((max_norm(values) - errors).max(), 0))
+            if errors.max() <= allowed or not precision:
                 break
     if not errors.max() <= allowed:
         raise AccuracyError(

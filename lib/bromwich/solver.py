@@ -175,7 +175,15 @@ def solve(
      [ 0.487188  0.873297]]
     """
     flow = Propagator(
-        A, mass=mass, rtol=rtol, atol=atol, relative_to=relative_to, order=order,
-        executor=executor, progress=progress, max_work=max_work, max_memory=max_memory,
-    )  # fmt: skip
+        A,
+        mass=mass,
+        rtol=rtol,
+        atol=atol,
+        relative_to=relative_to,
+        order=order,
+        executor=executor,
+        progress=progress,
+        max_work=max_work,
+        max_memory=max_memory,
+    )
     return flow.solve(u0, t, source=source, output=output)

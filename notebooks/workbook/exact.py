@@ -72,7 +72,7 @@ class Modes:
 
 
 def by_positive_terms(A: sp.csr_array, u0: NDArray, t: float) -> NDArray:
-    """exp(t A) u0 with every entry right, for a generator of decays or of a Markov chain. Nothing is subtracted.
+    """exp(t A) u0 with every entry right, for decays or a Markov chain. Nothing is subtracted.
 
     A chain with moderate rates is uniformised. A stiff one must be triangular, and is scaled and squared.
     """

@@ -66,10 +66,8 @@ def convective_growth(rng: Generator) -> Family:
     A = sp.diags_array([speed + spread, zone - speed - 2 * spread, spread], offsets=[-1, 0, 1], shape=(m, m))
     one, weights = by_matrix(A.toarray(), la.expm), 2.0 ** -rng.integers(0, 4, copies)
     bump = (1 + decades(rng, 1e-12, 1) * np.exp(-(((x - 0.05) / 0.02) ** 2))) // 2.0**-48 * 2.0**-48 - 1
-    u0, growth = (
-        np.kron(weights, bump),
-        max(la.norm(la.expm(t * A.toarray()), np.inf) for t in (0.2, 0.3, 0.4)),
-    )
+    u0 = np.kron(weights, bump)
+    growth = max(la.norm(la.expm(t * A.toarray()), np.inf) for t in (0.2, 0.3, 0.4))
 
     def propagate(v: NDArray, *rest: Any) -> NDArray:
         return np.kron(weights, one(v[:m] / weights[0], *rest))

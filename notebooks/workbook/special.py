@@ -41,7 +41,7 @@ def present_size(rng: Generator) -> Special:
 
 
 def each_entry(rng: Generator) -> Special:
-    """A branching decay chain with rates over 18 decades, in any numbering, or a queue of up to 3,000 places."""
+    """A branching decay chain with rates over 18 decades, shuffled, or a queue of up to 3,000 places."""
     if rng.integers(2):
         n = int(rng.integers(3, 40))
         flows = decades(rng, 1e-9, 1e9, n) * np.tril(
@@ -50,16 +50,12 @@ def each_entry(rng: Generator) -> Special:
         order = rng.permutation(n)
     else:
         n = int(decades(rng, 30, 3000))
-        flows, order = (
-            sp.diags_array(list(decades(rng, 3, 100, 2)), offsets=[-1, 1], shape=(n, n)),
-            np.arange(n),
-        )
+        flows = sp.diags_array(list(decades(rng, 3, 100, 2)), offsets=[-1, 1], shape=(n, n))
+        order = np.arange(n)
     A = sp.csr_array(flows - sp.diags_array(flows.sum(axis=0)))
-    u0, times, least = (
-        np.eye(1, n)[0],
-        np.sort(np.r_[rng.random(rng.integers(2)), 1]),
-        decades(rng, 1e-80, 1e-20),
-    )
+    u0 = np.eye(1, n)[0]
+    times = np.sort(np.r_[rng.random(rng.integers(2)), 1])
+    least = decades(rng, 1e-80, 1e-20)
     exact = np.array([by_positive_terms(A, u0, t) for t in times])[:, order]
 
     def run(rtol: float) -> NDArray:
@@ -93,17 +89,13 @@ def fractional_order(rng: Generator) -> Special:
         mass = sp.eye_array(len(u0)) + L * rng.choice([0, 1 / 16])
         z = scale * modes.eigenvalues / modes.analyse(mass @ modes.synthesise(np.ones(len(u0))))
         free = erfcx(-np.multiply.outer(np.sqrt(times), z))
-        A, exact = (
-            scale * L,
-            np.array([modes.synthesise((f + strength * (f - 1) / z) * modes.analyse(u0)) for f in free]),
-        )
+        A = scale * L
+        exact = np.array([modes.synthesise((f + strength * (f - 1) / z) * modes.analyse(u0)) for f in free])
     else:
         n, order = int(rng.integers(1, 5)), rng.uniform(0.3, 0.99)
-        A, u0, mass = (
-            rng.standard_normal((n, n)) * decades(rng, 0.1, 1) - np.eye(n),
-            rng.standard_normal(n),
-            np.eye(n),
-        )
+        A = rng.standard_normal((n, n)) * decades(rng, 0.1, 1) - np.eye(n)
+        u0 = rng.standard_normal(n)
+        mass = np.eye(n)
         exact = np.array([u0 + _series(A, A @ u0 + strength * u0, t, order) for t in times])
 
     def run(rtol: float) -> NDArray:

@@ -61,11 +61,9 @@ def _source(rng: Generator, family: Family, unit: float) -> tuple[str, Any, Term
     kind = rng.choice(
         ["none", "none", "none", "constant", "exponential", "sinusoid", "pulse", "sampled", "transform"]
     )
-    rate, power, omega = (
-        rng.choice([-1, -1, 0.1]) * decades(rng, 0.1, 60),
-        int(rng.integers(4)),
-        decades(rng, 1, 300),
-    )
+    rate = rng.choice([-1, -1, 0.1]) * decades(rng, 0.1, 60)
+    power = int(rng.integers(4))
+    omega = decades(rng, 1, 300)
     match kind:
         case "constant":
             return kind, b, [(v, 0, 0, 0)]

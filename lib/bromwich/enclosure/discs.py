@@ -90,10 +90,8 @@ def numerical_range(A: Matrix) -> Region:
     """The discs of cos(a) H + sin(a) K for each of the angles."""
     centres = A.diagonal()
     hermitian, skew, curved = _row_sums(A)
-    hermitian, skew = (
-        np.maximum(hermitian - np.abs(centres.real), 0),
-        np.maximum(skew - np.abs(centres.imag), 0),
-    )
+    hermitian = np.maximum(hermitian - np.abs(centres.real), 0)
+    skew = np.maximum(skew - np.abs(centres.imag), 0)
     x, y = centres.real, centres.imag
     left, right = float((x - hermitian).min()), float((x + hermitian).max())
     if left == right or not (skew.any() or y.any()):  # a segment
@@ -105,9 +103,8 @@ def numerical_range(A: Matrix) -> Region:
         if curved is not None and c:  # sum sqrt(c^2 h^2 + s^2 k^2), by the inequality of Cauchy and Schwarz
             radii = np.fmin(radii, np.sqrt(hermitian) * np.sqrt(c * c * hermitian + s * s * curved))
         radii += c * x
-        above[k], below[k] = (
-            ((radii + s * y).max(), (radii - s * y).max()) if curved is None else (radii.max(),) * 2
-        )
+        above[k] = (radii + s * y).max()
+        below[k] = (radii - s * y).max() if curved is None else above[k]
     return Region(left, right, above, below)
 
 

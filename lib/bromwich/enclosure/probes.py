@@ -29,9 +29,8 @@ from bromwich.stats import Tally
 LUCK = 1e-3  # about the chance that the random vector has so little of one mode that it is cleared
 OWN_REACH = 120.0  # up to this |z| t, the solution's own pole rules modes out at little extra cost
 OWN_GROWTH = 15.0  # and up to this Re z t its basis can cope with a suspect
-GROWTH_TIMES = np.array(
-    [1 / 10, 1 / 5, 1 / 3, 1 / 2, 2 / 3, 5 / 6, 1]
-)  # of the horizon: one contour's window
+# Growth is measured at these fractions of the horizon, which one contour serves.
+GROWTH_TIMES = np.array([1 / 10, 1 / 5, 1 / 3, 1 / 2, 2 / 3, 5 / 6, 1])
 RUNG = 60.0  # the ratio of the largest to the smallest |z| that one pole clears in about 35 steps
 FIRST_STEPS, MORE_STEPS, CHECK_EVERY = 60, 150, 2  # of a first probe, and of one beside a growing suspect
 BEYOND = 30.0  # without a region, modes are sought this far beyond the row sums of A over those of M ...
@@ -153,11 +152,9 @@ def _probe(pencil: Pencil, rung: _Rung, times: Array) -> _Probe:
     with tally.timing("probes"):
         # In the unknowns M u, each to its own scale, the algebraic ones of index 2 do not drown the rest.
         scale = 1 if pencil.mass is None else abs(pencil.mass) @ np.ones(pencil.n) + TINY
-        basis, pole, cleared = (
-            Arnoldi(pencil.times_mass(_random_start(pencil)) / scale, steps),
-            factor.z.real,
-            False,
-        )
+        basis = Arnoldi(pencil.times_mass(_random_start(pencil)) / scale, steps)
+        pole = factor.z.real
+        cleared = False
         while len(basis) < steps and not cleared:
             basis.extend(lambda v: pencil.times_mass(factor.solve(scale * v)) / scale, pole)
             if basis.invariant or not len(basis) % CHECK_EVERY:
@@ -170,11 +167,8 @@ def _probe(pencil: Pencil, rung: _Rung, times: Array) -> _Probe:
         seen = (np.abs(points) <= 2 * rung.high) & (np.abs(points) >= rung.low / RUNG)
         amplification = None
         if home and cleared and len(rung.duty) and pencil.weights is not None:
-            modes = (
-                np.where(seen | (points.real < 0), np.exp(np.outer(times, points)), 0)
-                * left[0].conj()
-                / overlaps
-            )
+            waves = np.where(seen | (points.real < 0), np.exp(np.outer(times, points)), 0)
+            modes = waves * left[0].conj() / overlaps
             y = (modes @ right.T).real if pencil.real else modes @ right.T
             amplification = max_norm(y @ basis.vectors[: len(basis)]) / max_norm(basis.vectors[0])
     tally.count(solves=len(basis))

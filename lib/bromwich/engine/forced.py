@@ -60,9 +60,8 @@ def _tabulated(
     gaps = TABLE_MARGIN * np.abs(fine.values - coarse.values)
     gaps = gaps if output is None else gaps / (abs(output) @ np.ones(pencil.n) + TINY)
     entries = None if fine.entry_errors is None else fine.entry_errors + gaps
-    shared = (
-        precision / RATIO * (fine.peaks if goal.relative_to == "peak" else max_norm(fine.values))
-    )  # both come from one inversion
+    # Both tables come from one inversion, whose error their difference cannot show.
+    shared = precision / RATIO * (fine.peaks if goal.relative_to == "peak" else max_norm(fine.values))
     return replace(fine, errors=fine.errors + max_norm(gaps) + shared, entry_errors=entries, proved=False)
 
 

@@ -48,22 +48,18 @@ def march(
     """See `Pace` for the routes. Raises `Unsuited` if they cannot finish within the leg's budget."""
     times, k = whole.times, len(whole.states)
     run, parts, names = Run(np.empty(0), *np.zeros((3, len(times), k))), list[Array](), set[str]()
-    states, peak, pace = (
-        whole.states,
-        pencil.sizes(whole.states),
-        Pace(routes, whole, pencil.limits.work, tally),
-    )
+    states = whole.states
+    peak = pencil.sizes(whole.states)
+    pace = Pace(routes, whole, pencil.limits.work, tally)
     now, done, ends, made = 0.0, 0, list[float](), list[Array]()
     bar = watched(None, "time", progress, total=whole.end)
     try:
         while now < whole.end:
             route, end, budget = pace.next(now)
             last = int(np.searchsorted(times, end, side="right"))
-            leg = (
-                whole
-                if end - now == whole.end
-                else _leg(whole, states, now, end, times[done:last], peak, run.legs, routes[0].certain)
-            )
+            leg = whole
+            if end - now < whole.end:
+                leg = _leg(whole, states, now, end, times[done:last], peak, run.legs, routes[0].certain)
             try:
                 passage = route.advance(leg if route.certain else replace(leg, budget=budget), tally)
             except TooLong as error:
@@ -72,28 +68,14 @@ def march(
                 pace.failed(now, end, error.stride)
                 continue
             sizes = _sizes(pencil, passage, leg, now)
-            local = np.stack([passage.approximation, passage.rounding])
-            if route.enclosure is not None and (factors := growth(leg.times)[:, None])[-1] > 1:
-                unshared = _unshared(pencil, leg, sizes, float(factors[-1, 0]))
-                local[0] *= 1 + (growth.beyond(route.rate, leg.times)[:, None] - 1) * unshared
-                local[1] *= 1 + (factors - 1) * unshared
-            local[1] += passage.measured
-            for wave in leg.drive.waves:  # the times of many samples are rounded by much of their spacing
-                local[1] += (
-                    EPS * np.searchsorted(wave.knots, leg.times)[:, None] * np.maximum.accumulate(sizes)
-                )
-            total = local
+            total = local = _errors(route, pencil, leg, passage, sizes, growth)
             if made and last > done:
-                total = local + np.einsum(
-                    "te,epk->ptk", growth(leg.times[:, None] + now - ends), np.array(made)
-                )
+                total = local + np.einsum("te,epk->ptk", growth(leg.times[:, None] + now - ends), made)
             errors, count = total[0] + total[1], last - done
             peaks = np.maximum(np.maximum.accumulate(np.fmax(sizes - errors, 0)), peak)
-            run.errors[done:last], run.rounding[done:last], run.peaks[done:last] = (
-                errors[:count],
-                total[1, :count],
-                peaks[:count],
-            )
+            run.errors[done:last] = errors[:count]
+            run.rounding[done:last] = total[1, :count]
+            run.peaks[done:last] = peaks[:count]
             parts.append((passage.states if whole.output is None else passage.outputs)[:count])
             states, peak, now, done = passage.states[-1], peaks[-1], end, last
             ends.append(end)
@@ -101,11 +83,9 @@ def march(
             names.add(route.name)
             run.proved &= route.proved
             run.arcs += passage.arcs
-            run.nodes, run.legs, run.residues = (
-                run.nodes + passage.nodes,
-                run.legs + 1,
-                max(run.residues, passage.residues),
-            )
+            run.nodes = run.nodes + passage.nodes
+            run.legs = run.legs + 1
+            run.residues = max(run.residues, passage.residues)
             if bar is not None:
                 bar.update(leg.end)
             if now < whole.end:
@@ -145,6 +125,20 @@ def _sizes(pencil: Pencil, passage: Passage, leg: Leg, now: float) -> Array:
     if not (finite := (sizes < HUGE).all(axis=1)).all():
         raise overflow(f"by t = {now + leg.times[np.argmin(finite)]:.6g}")
     return sizes
+
+
+def _errors(route: Route, pencil: Pencil, leg: Leg, passage: Passage, sizes: Array, growth: Growth) -> Array:
+    """The leg's own errors of approximation and of rounding, as they grow within it."""
+    approximation, rounding, measured = passage.approximation, passage.rounding, passage.measured
+    if route.enclosure is not None and (factors := growth(leg.times)[:, None])[-1] > 1:
+        unshared = _unshared(pencil, leg, sizes, float(factors[-1, 0]))
+        approximation = approximation * (1 + (growth.beyond(route.rate, leg.times)[:, None] - 1) * unshared)
+        rounding = rounding * (1 + (factors - 1) * unshared)
+    for wave in leg.drive.waves:  # the times of many samples are rounded by much of their spacing
+        measured = measured + EPS * np.searchsorted(wave.knots, leg.times)[:, None] * np.maximum.accumulate(
+            sizes
+        )
+    return np.stack([approximation, rounding + measured])
 
 
 def _unshared(pencil: Pencil, leg: Leg, sizes: Array, growth: float) -> Array:

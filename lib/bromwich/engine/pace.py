@@ -27,12 +27,10 @@ class Pace:
     def __init__(self, routes: Sequence[Route], whole: Leg, limit: float, tally: Tally) -> None:
         self.main, self.relief = routes[0], routes[1] if len(routes) > 1 else None
         self.end, self.budget, self.limit, self.tally = whole.end, whole.budget, limit, tally
-        self.stride, self.started, self.before, self.relieved_until = (
-            self.main.stride,
-            tally.counts["work"],
-            0.0,
-            0.0,
-        )
+        self.stride = self.main.stride
+        self.started = tally.counts["work"]
+        self.before = 0.0
+        self.relieved_until = 0.0
         self.history: list[tuple[float, float]] = []  # work and time after each leg
         self.patience = self.waiting = 0  # legs that must pass before a longer one is tried again
 
@@ -76,10 +74,8 @@ class Pace:
         """The next leg of the main route will cost about as much as its last."""
         if self.relief and self._by_relief(length) < self.spent - self.before:
             self.relief.prepare(self.tally)
-            self.relieved_until, self.stride = (
-                now + self.end * self.spent / GAMBLE / self.relief.work,
-                self.end,
-            )
+            self.relieved_until = now + self.end * self.spent / GAMBLE / self.relief.work
+            self.stride = self.end
 
     def _check(self, now: float) -> None:
         """Legs often lengthen as a solution smooths, so the forecast carries that trend on."""

@@ -106,10 +106,8 @@ def _by_entries(control: Control, whole: Leg, goal: Goal, rough: Run) -> Run:
             passage = nodes.by_nodes(pencil, whole, level, refine, control.tally)
         new = passage.states if pencil.units is None else passage.states * pencil.units
         if last is not None:
-            own, errors = (
-                MARGIN * np.abs(new - last) + STEP_ERROR * 2.0**level * np.abs(new),
-                errors_and_sizes(run, goal)[0],
-            )
+            own = MARGIN * np.abs(new - last) + STEP_ERROR * 2.0**level * np.abs(new)
+            errors = errors_and_sizes(run, goal)[0]
             # A mode that both levels miss leaves them in agreement, but not with the run that saw it.
             better = (own < errors) & (np.abs(new - rough.values) <= own + MARGIN * rough.errors[:, :, None])
             values, errors = np.where(better, new, run.values), np.where(better, own, errors)

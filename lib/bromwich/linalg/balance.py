@@ -17,9 +17,8 @@ def balance(sizes: Matrix, masses: Array, horizon: float) -> Array | None:
     """
     units = np.ones(len(masses))
     sums = sizes @ units
-    masses = np.where(
-        masses > 0, masses, sums * horizon
-    )  # an algebraic equation has no rate: count it as slow
+    # An algebraic equation has no rate: count it as slow.
+    masses = np.where(masses > 0, masses, sums * horizon)
     rows = sums / masses + 1 / horizon
     largest = rows.max()
     if not largest < np.inf or WORTHWHILE * (sizes.diagonal() / masses).max() >= largest:

@@ -101,11 +101,9 @@ def choose_contour(
     >>> round(choose_contour(inner, 1.0, 5e-8).strip_half_width, 4)
     0.4266
     """
-    t, tol, limit = (
-        as_positive(t, "t"),
-        as_positive(tol, "tol"),
-        as_positive(max_half_width, "max_half_width"),
-    )
+    t = as_positive(t, "t")
+    tol = as_positive(tol, "tol")
+    limit = as_positive(max_half_width, "max_half_width")
     expect(inner, InnerEllipse, "inner", "inner_ellipse")
     if tol >= 1:
         raise InputError(f"tol is {tol:g}, and f(a) supposes a solution of size one. Divide tol by its size.")

@@ -88,26 +88,21 @@ def inner_ellipse(
             "and its part of the solution would vanish. Move z_right to the right of it."
         )
     points = np.append(points[points.real >= z_left], z_left)
-    needed = np.abs(points.imag) / _sine(
-        points.real, z_left, z_right
-    )  # the semi-axis that reaches each point
+    # The semi-axis that reaches each point.
+    needed = np.abs(points.imag) / _sine(points.real, z_left, z_right)
     focus = np.linspace(0, 1, as_count(foci, "foci", 3))[:-1]
     trials = (z_right - z_left) * np.sqrt(1 - focus**2)
     fits = int(np.count_nonzero(trials >= needed.max()))
     if fits == 0:
         # The paper takes the highest point and raises it until all are inside, which ends on this ellipse.
-        case, height, d = (
-            "v",
-            needed.max() * (1 + as_positive(margin, "margin")),
-            points[needed.argmax()].real,
-        )
+        case = "v"
+        height = needed.max() * (1 + as_positive(margin, "margin"))
+        d = points[needed.argmax()].real
     elif fits == len(trials):
         case, height, d = "iv", trials[-1], z_left
     else:
-        case, height, d = (
-            "ii" if fits == 1 else "iii",
-            trials[fits - 1],
-            points[needed > trials[fits]].real.max(),
-        )
+        case = "ii" if fits == 1 else "iii"
+        height = trials[fits - 1]
+        d = points[needed > trials[fits]].real.max()
     point = complex(d, height * _sine(d, z_left, z_right))
     return InnerEllipse(z_left, z_right, point, case=case, iterates=trials[: fits + 1])

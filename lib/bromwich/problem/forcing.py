@@ -13,9 +13,8 @@ from bromwich.arrays import EPS, Array, all_real
 from bromwich.errors import InputError
 from bromwich.problem.inputs import as_vector
 
-IMPULSE = (
-    -1
-)  # the power that stands for delta(t), whose transform continues the series power! / z^(power + 1)
+# The power that stands for delta(t), whose transform continues the series power! / z^(power + 1).
+IMPULSE = -1
 MIRRORED = 50 * EPS  # how nearly func(conj z) must equal conj func(z) for a source to count as real
 TEST_POINTS = np.array([2.3 + 1.1j, 1.7 + 31j])  # for that test: right of every singularity, and on no axis
 

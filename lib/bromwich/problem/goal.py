@@ -77,6 +77,6 @@ def as_limits(max_work: float, max_memory: float) -> Limits:
 def overflow(when: str) -> AccuracyError:
     """The error for a solution that leaves the range of floating point."""
     return AccuracyError(
-        f"The solution overflows double precision {when}. Ask for a shorter t, or solve for exp(-c t) u "
-        "by subtracting c * mass from A. If it should not grow, check the sign of A."
+        f"The solution, or its rounding errors, overflow double precision {when}. Ask for a shorter t, or "
+        "solve for exp(-c t) u by subtracting c * mass from A. If it should not grow, check the sign of A."
     )

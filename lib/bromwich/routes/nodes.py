@@ -78,17 +78,11 @@ def _factorise(pencil: Pencil, nodes: Array, tally: Tally) -> Factor:
     size = len(nodes) * 2 * COMPLEX_BYTES * pencil.fill().entries
     pencil.limits.check_memory(size, "An LU for each node", "use another relative_to")
     tally.count(factorisations=len(nodes))
-    mass, order = (
-        sp.eye_array(pencil.n) if pencil.mass is None else sp.csr_array(pencil.mass),
-        pencil.ordering(),
-    )
-    A, mass = (
-        sp.csr_array(sp.kron(sp.diags_array(z), x, "csr"))
-        for z, x in ((np.ones(len(nodes)), sp.csr_array(pencil.A)), (nodes, mass))
-    )
-    return Factor(
-        A, mass, 1.0, None if order is None else np.add.outer(pencil.n * np.arange(len(nodes)), order).ravel()
-    )
+    mass = sp.eye_array(pencil.n) if pencil.mass is None else sp.csr_array(pencil.mass)
+    A = sp.csr_array(sp.kron(sp.eye_array(len(nodes)), sp.csr_array(pencil.A), "csr"))
+    order, offsets = pencil.ordering(), pencil.n * np.arange(len(nodes))[:, None]
+    shifts = sp.csr_array(sp.kron(sp.diags_array(nodes), mass, "csr"))
+    return Factor(A, shifts, 1.0, None if order is None else (offsets + order).ravel())
 
 
 def _transform(leg: Leg, now: float, nodes: Array) -> Array:

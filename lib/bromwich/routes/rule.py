@@ -8,7 +8,7 @@ near its best on the enclosure. That takes a third of the nodes of a trapezoidal
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import takewhile
 from math import ceil, log
@@ -19,6 +19,7 @@ import scipy.linalg as la
 from bromwich.arrays import EPS, Array, max_norm, row_norms
 from bromwich.enclosure.boundary import INFINITE, NEAREST, ladder
 from bromwich.enclosure.discs import Region
+from bromwich.enclosure.enclose import HARMLESS
 from bromwich.enclosure.knowledge import Knowledge
 from bromwich.linalg.pencil import CACHE_SHARE, COMPLEX_BYTES
 from bromwich.problem.goal import TINY
@@ -29,6 +30,7 @@ from bromwich.stats import Tally
 
 GAIN = 86.0  # on the negative axis, each conjugate pair of nodes lowers the error by Halphen's 9.29 squared
 MOST_PAIRS = 10  # more gain nothing in double precision
+PARABOLA = [-1.5, 2j, 0.5]  # about where the best nodes for the negative axis lie, over their number
 SWEEPS, PER_DECADE = 6, 24  # of the fit, which settles in about four; the error has some ten humps a decade
 FIT_WORK, COMPLEX = 1e7, 1.7  # operations for the fit, and the cost of complex arithmetic beside real
 USELESS = 0.1  # a fit with this error will not be saved by a few more nodes
@@ -53,7 +55,7 @@ class Rule:
     def __init__(self, known: Knowledge, whole: Leg, tally: Tally) -> None:
         self.known, self.pencil, self.stride, self.work = known, known.pencil, whole.end, np.inf
         self.enclosure = known.enclosure(whole.end, tally, factorise=True)
-        if self.enclosure.proved:
+        if self.enclosure.proved and self.enclosure.rate * whole.end <= HARMLESS:
             needed = ((whole.floors + TINY) / (self._norms(whole.states) + TINY)).min()
             self.pairs = max(ceil(log(2 / min(needed, 1)) / log(GAIN)), 2)
             kept = [self.pencil.peek(("fit", (whole.end, k))) for k in range(self.pairs, MOST_PAIRS + 1)]
@@ -109,18 +111,18 @@ class Rule:
 
 
 def _fit(region: Region, t: float, pairs: int) -> _Fit:
+    region = replace(region, right=max(region.right, 0))  # so that exp(z) is of size one somewhere
     width = min(region.right - region.left, INFINITE / t)
     x = np.maximum(region.right - np.r_[0, ladder(NEAREST**3 / t, width, PER_DECADE)], region.left)
     y = ladder(min(NEAREST / t, region.height), region.height, PER_DECADE) if region.height else np.zeros(1)
-    z = (
-        t
-        * np.r_[x + 1j * np.maximum(region.top(x), 0), np.maximum(region.right_edge(y), region.left) + 1j * y]
-    )
+    top, edge = np.maximum(region.top(x), 0), np.maximum(region.right_edge(y), region.left)
+    z = t * np.r_[x + 1j * top, edge + 1j * y]
     f, angles = np.exp(z), (np.arange(pairs) + 0.5) / pairs
-    nodes = z.real.max() + pairs * (0.5 + 2j * angles - 1.5 * angles**2)
+    nodes = z.real.max() + pairs * np.polyval(PARABOLA, angles)
 
     def least_squares(columns: Array) -> Array:
-        scales = max_norm(columns.T)
+        columns = np.nan_to_num(columns)
+        scales = max_norm(columns.T) + TINY
         return la.lstsq(np.r_[columns.real, columns.imag] / scales, np.r_[f.real, f.imag])[0] / scales
 
     for sweep in range(SWEEPS + 1):
@@ -130,11 +132,10 @@ def _fit(region: Region, t: float, pairs: int) -> _Fit:
         if sweep < SWEEPS:  # fit f times a rational function on the same nodes, whose zeros are the next ones
             real, imag = least_squares(np.hstack([columns, -f[:, None] * terms]))[-2 * pairs :].reshape(2, -1)
             both = np.r_[real + 1j * imag, real - 1j * imag]
-            zeros = la.eigvals(np.diag(np.r_[nodes, nodes.conj()]) + both)
+            zeros = la.eigvals(np.nan_to_num(np.diag(np.r_[nodes, nodes.conj()]) + both))
             nodes = zeros[np.argsort(-zeros.imag)[:pairs]]
     solution = least_squares(columns)
     inside = (nodes.real <= t * region.right) & (nodes.imag <= t * region.top(nodes.real / t) + 1)
-    error = (
-        np.inf if inside.any() else 2 * np.abs(columns @ solution - f).max()
-    )  # twice, for between the points
+    # Twice the largest error at the points allows for what lies between them.
+    error = np.inf if inside.any() else 2 * np.abs(columns @ solution - f).max()
     return _Fit(nodes, 2 * (solution[1 : pairs + 1] + 1j * solution[pairs + 1 :]), solution[0], error)

@@ -63,10 +63,8 @@ class Inversion:
                 )
 
     def _window(self, first: float, last: float, request: Request) -> Callable[[Array], tuple[Array, Array]]:
-        window, floor = (
-            Window(first, last, max(request.precision, FINEST), request.real),
-            request.impulse / last,
-        )
+        window = Window(first, last, max(request.precision, FINEST), request.real)
+        floor = request.impulse / last
         with suppress(TooLong, InputError):  # func may overflow on the left
             return invert(self.transform, self.poles, window, request.max_nodes, scan=False, floor=floor)
         times = np.linspace(first, last, SAMPLES)

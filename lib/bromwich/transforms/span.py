@@ -28,10 +28,8 @@ class Span:
         self.basis = self.basis if len(self.basis) else np.eye(1, image.n)
 
     def __call__(self, nodes: Array) -> Array:
-        rank, batches = (
-            len(self.basis),
-            np.array_split(nodes, min(1 + len(nodes) * self.image.n // BATCH, len(nodes))),
-        )
+        rank = len(self.basis)
+        batches = np.array_split(nodes, min(1 + len(nodes) * self.image.n // BATCH, len(nodes)))
         rows = [self._coordinates(some) for some in batches]
         if len(self.basis) > rank:
             raise Widened
@@ -49,12 +47,8 @@ class Span:
                 if len(self.basis) == self.image.n or np.abs(rest).max() <= NOISE * np.sqrt(
                     1 + len(self.basis)
                 ):
-                    whole = (
-                        coordinates[: len(nodes)] + 1j * coordinates[len(nodes) :]
-                        if self.real
-                        else coordinates
-                    )
-                    return whole * sizes
+                    pairs = np.array_split(coordinates, 2)
+                    return sizes * (pairs[0] + 1j * pairs[1] if self.real else coordinates)
             new = rest[max_norm(rest).argmax()]
             new = new - np.dot(self.basis.conj() @ new, self.basis)
             self.basis = np.vstack([self.basis, new / np.linalg.norm(new)])

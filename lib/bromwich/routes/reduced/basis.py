@@ -71,11 +71,8 @@ class Basis:
         def apply(v: Array) -> Array:
             w = v[self.n :] / (pole - self.rates)
             b = self._load(v, w)
-            u = (
-                self._refined(pole, b, EPS / (self.raw_error + EPS))[0]
-                if self.refine
-                else self._solve(pole, b)
-            )
+            enough = EPS / (self.raw_error + EPS)  # the next correction would be below rounding
+            u = self._refined(pole, b, enough)[0] if self.refine else self._solve(pole, b)
             return np.concatenate([u, w]) if len(w) else u
 
         self.arnoldi.extend(apply, pole)

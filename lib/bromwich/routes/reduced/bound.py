@@ -119,10 +119,8 @@ class Bound:
         if not isinstance(task.signal, Drive):
             return np.zeros(len(task.times)), points[0]
         exponents = np.minimum(points.real * task.ages.min(), 0) + np.maximum(points.real * task.last, 0)
-        gains, (kicks, variation) = (
-            shares * np.abs(self.pole - points) * np.exp(exponents),
-            task.signal.variation(task.times),
-        )
+        gains = shares * np.abs(self.pole - points) * np.exp(exponents)
+        (kicks, variation) = task.signal.variation(task.times)
         # After an integration by parts, the signal's variation enters with 1 / |z|.
         ringing = kicks * gains.max() + variation * (gains / np.abs(points)).max()
         return np.nan_to_num(ringing, nan=np.inf, posinf=np.inf), points[np.argmax(gains / np.abs(points))]

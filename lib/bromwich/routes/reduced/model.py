@@ -69,10 +69,8 @@ class Model:
         y, sizes = np.zeros((len(times), len(T))), np.zeros(len(times))
         if k:
             inverse, grid = np.linalg.inv(T[:k, :k]), drive.grid(times)
-            loads, wanted = (
-                (inverse @ (load[:k] - coupling @ load[k:]))[None],
-                np.searchsorted(grid, times) - 1,
-            )
+            loads = (inverse @ (load[:k] - coupling @ load[k:]))[None]
+            wanted = np.searchsorted(grid, times) - 1
             steps = make_steps(self.pole * np.eye(k) - inverse, loads, drive, grid)
             states = np.concatenate(list(simulate(steps, loads, drive, np.zeros((1, k)), grid)))[:, 0]
             states = states.real if task.real else states

@@ -57,14 +57,10 @@ def measure_rounding(
         sizes = np.maximum(sizes, basis.pole * basis.arnoldi.norm * projection.lift(np.ones((1, 1))))
     modes, times = _lasting(model, values.modes, task.ages.min(), height), task.times[:, None] ** task.order
     drifts = modes.imag**2 / pole * np.minimum(times, 1 / np.maximum(-modes.real, TINY))
-    solves = (
-        basis.start_error
-        + defect * (1 + pole * times[:, 0])
-        + max(defect, EPS) * drifts.max(axis=1, initial=0)
-    ) * sizes
-    if (
-        basis.arnoldi.invariant and y.shape[1] < basis.n
-    ):  # the first solve may have sunk a fast mode in rounding
+    slow, fast = 1 + pole * times[:, 0], drifts.max(axis=1, initial=0)
+    solves = (basis.start_error + defect * slow + max(defect, EPS) * fast) * sizes
+    # The first solve may have sunk a fast mode in rounding.
+    if basis.arnoldi.invariant and y.shape[1] < basis.n:
         solves += EPS * height / basis.pole * sizes
 
     size = (EPS + defect / np.sqrt(basis.n)) * np.abs(model.matrix).max()
@@ -74,14 +70,12 @@ def measure_rounding(
     measured, allowed = np.nan_to_num(measured, nan=np.inf), task.allowed(sizes)
 
     refinable = not basis.refine and defect > REFINED and bool((solves > allowed).any())
-    outside = min(
-        np.sqrt(pole * np.abs(model.matrix).max()), POLE_RANGE
-    )  # a large H puts g in the pseudospectra
+    # A large H puts g in the pseudospectra.
+    outside = min(np.sqrt(pole * np.abs(model.matrix).max()), POLE_RANGE)
     better = max(np.abs(modes.imag).max(initial=0) / 2, outside * pole)
     shortfall = float(((solves + measured) / allowed).max())
-    if (
-        y.shape[1] - len(task.rates) >= basis.pencil.dynamic
-    ):  # with every mode in the model, no growth is unseen
+    # With every mode in the model, no growth is unseen.
+    if y.shape[1] - len(task.rates) >= basis.pencil.dynamic:
         solves, measured = 0 * solves, measured + solves
     return Rounding(solves, measured, shortfall, refinable, better)
 

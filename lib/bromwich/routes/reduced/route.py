@@ -19,7 +19,7 @@ from bromwich.linalg.parallel import cores
 from bromwich.linalg.pencil import THREADED, Pencil
 from bromwich.method.automatic import windows
 from bromwich.problem.goal import TINY
-from bromwich.problem.signals import Drive, impulse_at_zero
+from bromwich.problem.signals import Drive, Wave, impulse_at_zero
 from bromwich.routes.leg import Leg, Passage, Transformed
 from bromwich.routes.reduced.basis import SOLVE_WORK, STEP_WORK
 from bromwich.routes.reduced.piece import GAIN, Piece, solve_task
@@ -161,21 +161,20 @@ def _add(passage: Passage, piece: Piece, first: int, starts: slice) -> None:
     passage.easy &= len(piece.vectors) <= EASY
 
 
+def _is_slow(wave: Wave, leg: Leg) -> bool:
+    """Whether it is one exponential for the whole leg, and can join the start's basis."""
+    plain = not (wave.impulsive or wave.degree or wave.knots.any())
+    return plain and abs(wave.rate) * leg.end <= SLOW and (not leg.real or all_real(wave.rate))
+
+
 def _parts(leg: Leg, loads: Array) -> tuple[tuple[Array, Array], list[_Part]]:
     """The couplings and rates that join the start's basis, and the parts. `loads` are the rows M u0."""
     drive, n = leg.drive, loads.shape[1]
-    slow = [
-        wave
-        for wave in drive.waves
-        if len(loads) == 1 and not (wave.impulsive or wave.degree or wave.knots.any())
-        and abs(wave.rate) * leg.end <= SLOW and (not leg.real or all_real(wave.rate))
-    ]  # fmt: skip
+    slow = [wave for wave in drive.waves if len(loads) == 1 and _is_slow(wave, leg)]
     couplings = np.array([wave.coefficients[0, 0] @ drive.vectors for wave in slow]).reshape(-1, n)
-    start = (
-        Transformed(np.empty(0), _Power(leg.order - 1), np.zeros(1), 0.0, True)
-        if leg.order < 1
-        else impulse_at_zero()
-    )
+    start: Drive | Transformed = impulse_at_zero()
+    if leg.order < 1:
+        start = Transformed(np.empty(0), _Power(leg.order - 1), np.zeros(1), 0.0, True)
     parts = [_Part(load, start, 0.0, slice(j, j + 1)) for j, load in enumerate(loads) if load.any() or slow]
     parts += [_Part(x.vector, x, x.start, slice(None)) for x in leg.transformed]
     rest = [wave for wave in drive.waves if not any(wave is other for other in slow)]

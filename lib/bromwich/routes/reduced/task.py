@@ -72,9 +72,8 @@ class Task:
     @cached_property
     def ages(self) -> Array:
         """For each time, how long the modes have had since they were last excited, in the units of 1 / A."""
-        latest = (
-            np.searchsorted(self.knots, self.times * (1 - JITTER)) - 1
-        )  # a time rounded past a knot is on it
+        # A time rounded past a knot is on it.
+        latest = np.searchsorted(self.knots, self.times * (1 - JITTER)) - 1
         return (self.times - self.knots[latest]) ** self.order
 
     @property

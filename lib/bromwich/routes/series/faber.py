@@ -68,11 +68,9 @@ def fit(points: Array, t: float, tol: float, room: float, overhead: float) -> tu
     wide = (right - left) / 2
     high = y / np.sqrt((right[:, None] - x) / wide[..., None] * ((x - left[..., None]) / wide[..., None]))
     high = np.where(y > 0, high, 0).max(axis=-1)
-    scale, q, legs = (
-        (wide + high) / 2,
-        (wide - high) / (wide + high),
-        np.maximum(np.ceil(right * t / room), 1),
-    )
+    scale = (wide + high) / 2
+    q = (wide - high) / (wide + high)
+    legs = np.maximum(np.ceil(right * t / room), 1)
     costs = legs * (overhead + _terms(right * t / legs, scale * t / legs, q, tol / legs))
     i, j = np.unravel_index(np.argmin(np.nan_to_num(costs, nan=np.inf)), costs.shape)
     centre = complex(right[j] - wide[i, j], level) if level else float(right[j] - wide[i, j])

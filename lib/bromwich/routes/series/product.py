@@ -58,6 +58,5 @@ def make_product(pencil: Pencil, ellipse: Ellipse, dtype: np.dtype, count: float
     bands.ravel()[places[diagonals] * pencil.n + A.indices] = data
     bands[places[pencil.n]] -= centre / ellipse.scale
     X = sp.dia_array((bands, np.flatnonzero(used) - pencil.n), A.shape)
-    return Product(
-        getattr(X, "_matmul_vector", X.__matmul__), False
-    )  # SciPy's checks cost as much as 5,000 entries
+    # SciPy's checks cost as much as 5,000 entries.
+    return Product(getattr(X, "_matmul_vector", X.__matmul__), False)
