@@ -48,3 +48,11 @@ def test_the_same_in_a_block_is_refused_since_rounding_grows_as_much():
     A, bump = flow_with_gain(70.0)
     with pytest.raises(bw.AccuracyError, match="out of reach"):
         bw.solve(A, 1 + np.c_[bump, 0 * bump], 0.6, source=-A @ np.ones(512), rtol=1e-4)
+
+
+def test_a_faint_source_is_not_rounded_away_beside_the_one_that_keeps_the_flow_steady():
+    A, ones = flow_with_gain(60.0)[0], np.ones(512)
+    faint = 1e-15 * np.eye(512)[0]
+    bordered = np.block([[A.toarray(), faint[:, None]], [np.zeros(513)]])
+    exact = 1 + la.expm(0.6 * bordered)[:-1, -1]
+    assert check(A, ones, 0.6, lambda t: exact, source=[-A @ ones, faint], rtol=1e-10).u.max() > 1 + 1e-8

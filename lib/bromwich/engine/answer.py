@@ -70,7 +70,8 @@ def _beyond_steady(pencil: Pencil, whole: Leg, forcing: Forcing) -> Forcing | No
     parts = [pencil.A, b[:, None] / size]
     bordered = sp.csr_array(sp.hstack(parts)) if sp.issparse(pencil.A) else np.hstack(parts)
     slope = AccurateMatrix(bordered) @ np.r_[start, size]
-    rest = replace(constants[0], vector=slope if pencil.units is None else slope * pencil.units)
+    slope = (slope if pencil.units is None else slope * pencil.units) + constants[0].remainder
+    rest = replace(constants[0], vector=slope, remainder=0.0)
     return replace(forcing, terms=(rest, *(term for term in forcing.terms if term is not constants[0])))
 
 

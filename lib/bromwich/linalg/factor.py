@@ -31,15 +31,20 @@ class SingularShift(AccuracyError):
 
 
 class Factor:
-    """Solves (z M - A) x = b. `ordering` is a fill-reducing permutation for a sparse matrix."""
+    """Solves (z M - A) x = b. `ordering` is a fill-reducing permutation for a sparse matrix.
 
-    def __init__(self, A: Matrix, mass: Matrix | None, z: complex, ordering: Array | None = None) -> None:
+    A narrow band goes to LAPACK if `banded`. Its row swaps let large entries of x spoil small ones.
+    """
+
+    def __init__(
+        self, A: Matrix, mass: Matrix | None, z: complex, ordering: Array | None = None, banded: bool = True
+    ) -> None:
         self.A, self.mass, self.z, self._real = A, mass, z, all_real(A, mass, z)
         n = A.shape[0]
         try:
             if sp.issparse(A):
                 shifted = sp.csr_array(z * (sp.eye_array(n, format="csr") if mass is None else mass) - A)
-                self._solve, self.entries = _sparse(shifted, ordering)
+                self._solve, self.entries = _sparse(shifted, ordering, banded)
             else:
                 self._solve, self.entries = _dense(z * (np.eye(n) if mass is None else mass) - A), n * n
         except ZeroDivisionError:
@@ -91,10 +96,10 @@ def _dense(matrix: Array) -> Solve:
     return lambda b: la.lu_solve((lu, pivots.copy()), (b.T * rows).T, check_finite=False)
 
 
-def _sparse(matrix: sp.csr_array, ordering: Array | None) -> tuple[Solve, int]:
+def _sparse(matrix: sp.csr_array, ordering: Array | None, banded: bool) -> tuple[Solve, int]:
     n, (below, above) = matrix.shape[0], bandwidths(matrix)
     sums = abs(matrix) @ np.ones(n)
-    if below + above <= NARROW_BAND:
+    if below + above <= NARROW_BAND and (banded or not (below and above)):
         return _banded(matrix, below, above, _equilibrate(sums)), n * (2 * below + above + 1)
     if matrix.diagonal().all():
         try:

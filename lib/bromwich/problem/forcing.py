@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import factorial
 from typing import Any
 
@@ -21,12 +21,23 @@ TEST_POINTS = np.array([2.3 + 1.1j, 1.7 + 31j])  # for that test: right of every
 
 @dataclass(frozen=True)
 class Term:
-    """vector (t - start)^power exp(rate (t - start)), from `start` on."""
+    """vector (t - start)^power exp(rate (t - start)), from `start` on.
+
+    If `vector` is a sum, `remainder` is what its rounding left out.
+    """
 
     vector: Array
     rate: complex
     power: int
     start: float
+    remainder: Array | float = 0.0
+
+    def plus(self, vector: Array) -> Term:
+        """By Knuth's exact sum."""
+        total = self.vector + vector
+        added = total - self.vector
+        lost = (self.vector - (total - added)) + (vector - added)
+        return replace(self, vector=total, remainder=self.remainder + lost)
 
     def factor(self, z: Any) -> Any:
         """The transform, without the vector and the delay."""

@@ -1,7 +1,6 @@
 """Check the argument `source`, whatever its kind, and reduce it to a `Forcing`."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from math import prod
 from typing import Any
 
@@ -23,7 +22,7 @@ def as_forcing(source: Any, n: int, limits: Limits = NO_LIMITS) -> Forcing:
     merged: dict[tuple[complex, int, float], Term] = {}
     for term in (part for part in parts if isinstance(part, Term)):
         key = term.rate, term.power, term.start
-        merged[key] = replace(term, vector=term.vector + merged[key].vector) if key in merged else term
+        merged[key] = merged[key].plus(term.vector) if key in merged else term
     return Forcing(
         tuple(term for term in merged.values() if term.vector.any()),
         tuple(part for part in parts if isinstance(part, Table)),

@@ -82,7 +82,7 @@ def _factorise(pencil: Pencil, nodes: Array, tally: Tally) -> Factor:
     A = sp.csr_array(sp.kron(sp.eye_array(len(nodes)), sp.csr_array(pencil.A), "csr"))
     order, offsets = pencil.ordering(), pencil.n * np.arange(len(nodes))[:, None]
     shifts = sp.csr_array(sp.kron(sp.diags_array(nodes), mass, "csr"))
-    return Factor(A, shifts, 1.0, None if order is None else (offsets + order).ravel())
+    return Factor(A, shifts, 1.0, None if order is None else (offsets + order).ravel(), banded=False)
 
 
 def _transform(leg: Leg, now: float, nodes: Array) -> Array:
