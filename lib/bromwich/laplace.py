@@ -105,7 +105,7 @@ def inverse_laplace(
 def _values(func: Callable[[complex], ArrayLike], nodes: Array, shape: tuple[int, ...] | None) -> Array:
     try:
         values = as_array([func(z) for z in nodes.tolist()], "its values").astype(complex)
-    except (InputError, ArithmeticError) as error:
+    except (InputError, ArithmeticError, TypeError) as error:
         raise InputError(f"func fails on the contour through z = {nodes[0]:.3g}: {error}") from None
     if shape is not None and values.shape[1:] != shape:
         raise InputError(f"func returns the shapes {shape} and {values.shape[1:]}. Make it return one shape.")

@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+import pytest
 import scipy.linalg as la
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -64,6 +65,11 @@ def test_semigroup_law(system, s, t):
     halfway = bw.solve(A, u0, s, rtol=0, atol=first).u
     two, one = bw.solve(A, halfway, t, rtol=0, atol=second).u, bw.solve(A, u0, s + t, rtol=0, atol=second).u
     assert np.abs(two - one).max() <= 3 * second
+
+
+@pytest.mark.parametrize("seed", [300252, 302897], ids=["rounding in a force", "two humps of growth"])
+def test_problems_at_the_edge_of_rounding_are_right_or_refused(seed):
+    assert trial(seed).verdict in ("kept", "refused", "out of reach")
 
 
 def test_one_problem_of_each_family_of_the_sweep():

@@ -9,6 +9,7 @@ import numpy as np
 from bromwich.arrays import Array
 
 UNLUCKY = 10.0  # a random vector may hold this many times too little of what grows
+MOMENTS = np.array([0, 1 / 4, 1 / 2, 3 / 4])[:, None, None]  # of a leg, at which an error is supposed made
 
 
 @dataclass(frozen=True)
@@ -35,3 +36,12 @@ class Growth:
     def beyond(self, rate: float, t: Array | float) -> Array:
         """The growth that modes of this rate do not explain."""
         return np.fmax(self(t) / Growth(rate, self.order)(t), 1)
+
+    def amplification(self, t: Array, unshared: Array) -> Array:
+        """Of an error that is relative to u, whose early size over its size at the times t is `unshared`.
+
+        Where growth is a passing hump, an error that is made on u's hump can pass through one of its own.
+        """
+        made, left = MOMENTS * t[:, None], (1 - MOMENTS) * t[:, None]
+        then = np.minimum(unshared * np.maximum(self(made) / UNLUCKY, 1), 1)
+        return (1 + (self(left) - 1) * then).max(axis=0)

@@ -130,10 +130,10 @@ def _sizes(pencil: Pencil, passage: Passage, leg: Leg, now: float) -> Array:
 def _errors(route: Route, pencil: Pencil, leg: Leg, passage: Passage, sizes: Array, growth: Growth) -> Array:
     """The leg's own errors of approximation and of rounding, as they grow within it."""
     approximation, rounding, measured = passage.approximation, passage.rounding, passage.measured
-    if route.enclosure is not None and (factors := growth(leg.times)[:, None])[-1] > 1:
-        unshared = _unshared(pencil, leg, sizes, float(factors[-1, 0]))
+    if route.enclosure is not None and (factor := float(growth(leg.end))) > 1:
+        unshared = _unshared(pencil, leg, sizes, factor)
         approximation = approximation * (1 + (growth.beyond(route.rate, leg.times)[:, None] - 1) * unshared)
-        rounding = rounding * (1 + (factors - 1) * unshared)
+        rounding = rounding * growth.amplification(leg.times, unshared)
     for wave in leg.drive.waves:  # the times of many samples are rounded by much of their spacing
         measured = measured + EPS * np.searchsorted(wave.knots, leg.times)[:, None] * np.maximum.accumulate(
             sizes

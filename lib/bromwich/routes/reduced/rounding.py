@@ -13,12 +13,15 @@ import numpy as np
 
 from bromwich.arrays import EPS, Array, max_norm, noise
 from bromwich.problem.goal import TINY
+from bromwich.problem.signals import Drive
 from bromwich.routes.reduced.contour import Values
 from bromwich.routes.reduced.model import Model
 from bromwich.routes.reduced.projection import Projection
 from bromwich.routes.reduced.task import ALIVE, POLE_RANGE
 
-MARGIN = 4.0  # one random disturbance of the small problem may by chance do little
+# A random disturbance of the small problem may by chance do little. So unless its effect is negligible beside
+# the tolerance, it is repeated, and the largest effect gets a margin.
+NEGLIGIBLE, REPEATS, MARGIN = 1e-3, 3, 3.0
 REFINED = 16 * EPS  # a defect that refined solves would not lower
 BLUR = 100 * EPS  # of an eigenvalue of H, relative to its norm
 
@@ -53,8 +56,9 @@ def measure_rounding(
         samples = np.array([x / max_norm(x) for x in (model.load, *late)])
         signs = np.where((samples.conj() @ samples[0]).real < 0, -1, 1)
         defect = len(samples) * basis.defect(model.hessenberg, signs @ samples)
+    first = basis.arnoldi.norm * projection.lift(np.ones((1, 1)))
     if task.impulsive:  # the start itself is rounded, however u decays
-        sizes = np.maximum(sizes, basis.pole * basis.arnoldi.norm * projection.lift(np.ones((1, 1))))
+        sizes = np.maximum(sizes, basis.pole * first)
     modes, times = _lasting(model, values.modes, task.ages.min(), height), task.times[:, None] ** task.order
     drifts = modes.imag**2 / pole * np.minimum(times, 1 / np.maximum(-modes.real, TINY))
     slow, fast = 1 + pole * times[:, 0], drifts.max(axis=1, initial=0)
@@ -64,9 +68,17 @@ def measure_rounding(
         solves += EPS * height / basis.pole * sizes
 
     size = (EPS + defect / np.sqrt(basis.n)) * np.abs(model.matrix).max()
-    disturbed = model.hessenberg + size * noise(model.hessenberg.size).reshape(model.hessenberg.shape)
-    gap = projection.lift(projection.solve(replace(model, hessenberg=disturbed)).y - y)
+    gap = np.zeros(len(y))
+    for seed in range(REPEATS):
+        disturbed = model.hessenberg + size * noise(model.hessenberg.size, seed).reshape(-1, y.shape[1])
+        gap = np.maximum(gap, projection.lift(projection.solve(replace(model, hessenberg=disturbed)).y - y))
+        if (gap <= NEGLIGIBLE * task.allowed(sizes)).all():
+            break
     measured = MARGIN * np.maximum.accumulate(gap) + projection.lift(np.ones((1, y.shape[1]))) * values.noise
+    if task.enclosure.region is None and isinstance(task.signal, Drive):
+        # An algebraic unknown follows the signal at once, with the error of the first solve.
+        levels = [wave.at(task.times, before=True)[:, 0, 0] for wave in task.signal.waves]
+        measured += MARGIN * max(basis.start_error, REFINED) * first * np.abs(levels).sum(axis=0)
     measured, allowed = np.nan_to_num(measured, nan=np.inf), task.allowed(sizes)
 
     refinable = not basis.refine and defect > REFINED and bool((solves > allowed).any())
