@@ -79,3 +79,11 @@ def drift(n, speed):
 
 def rotation(omega, damping=0.0):
     return np.array([[-damping, omega], [-omega, -damping]])
+
+
+def model_solution(problem, t):
+    n, A = len(problem.u0), problem.A if isinstance(problem.A, np.ndarray) else problem.A.toarray()
+    vectors, rates = np.column_stack([b.v for b in problem.source]), [b.rate for b in problem.source]
+    scale = abs(vectors).max()
+    joined = np.block([[A, vectors / scale], [np.zeros((len(rates), n)), np.diag(rates)]])
+    return (la.expm(t * joined) @ np.append(problem.u0, np.full(len(rates), scale)))[:n]

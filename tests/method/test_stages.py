@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.linalg import expm
+from promise import model_solution
 from scipy.sparse.linalg import aslinearoperator
 
 from bromwich import AccuracyError, InputError, paper
@@ -16,16 +16,10 @@ ARC = paper.Arc(CONTOUR, 0.316)
 GRID = paper.resolvent_grid([[-1.0]], -2, 0, 1, points=4)
 
 
-def exact(problem, t):
-    n, A = len(problem.u0), problem.A if isinstance(problem.A, np.ndarray) else problem.A.toarray()
-    vectors, rates = np.column_stack([b.v for b in problem.source]), [b.rate for b in problem.source]
-    scale = abs(vectors).max()
-    joined = np.block([[A, vectors / scale], [np.zeros((len(rates), n)), np.diag(rates)]])
-    return (expm(t * joined) @ np.append(problem.u0, np.full(len(rates), scale)))[:n]
-
-
 def error(rule, t=1.0):
-    return np.linalg.norm(paper.integrate(rule, paper.DirectResolvent(SYSTEM), t) - exact(CANONICAL, t))
+    return np.linalg.norm(
+        paper.integrate(rule, paper.DirectResolvent(SYSTEM), t) - model_solution(CANONICAL, t)
+    )
 
 
 def test_the_canonical_problem_gives_the_printed_point():

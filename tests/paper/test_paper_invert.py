@@ -4,8 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from promise import model_solution
 from scipy.linalg import expm
-from test_paper_stages import exact
 
 from bromwich import AccuracyError, Delayed, InputError, Sinusoid, paper
 from bromwich.models import BlackScholes, Canonical, Heston
@@ -26,7 +26,7 @@ def test_the_models_reach_their_tolerances(problem, t, tol):
     strip = {"z_left": -40 / t, "z_right": 0.09 / t, "points": 25}
     result = paper.invert(problem.A, problem.u0, t, source=problem.source, tol=tol, **strip)
     assert np.isrealobj(result.u)
-    assert np.linalg.norm(result.u - exact(problem, t)) <= result.error_estimate <= tol
+    assert np.linalg.norm(result.u - model_solution(problem, t)) <= result.error_estimate <= tol
 
 
 def random_system(rng):
