@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import bromwich as bw
-from workbook.sweep import ALL, trial
+from workbook.validation.sweep import ALL, trial
 
 quick = settings(max_examples=40, derandomize=True, database=None, deadline=None)
 entries = st.integers(-40, 40).map(lambda k: k / 8)

@@ -10,7 +10,7 @@ from promise import plate, rotation
 from scipy.stats import poisson
 
 import bromwich as bw
-from workbook.exact import by_positive_terms
+from workbook.references.exact import by_positive_terms
 
 
 def chain(rates):

@@ -10,7 +10,7 @@ from scipy.special import erfc
 
 import bromwich as bw
 from bromwich.models import BlackScholes, Canonical, Heston, HestonHullWhite
-from workbook import formulas
+from workbook.references import formulas
 
 
 def solution(problem, t=1.0):

@@ -5,7 +5,7 @@ import pytest
 
 import bromwich as bw
 from bromwich.models import BlackScholes, Heston, HestonHullWhite
-from workbook import formulas
+from workbook.references import formulas
 
 CONTRACT = {"strike": 100, "maturity": 1, "spot": 100, "variance": 0.04}
 DAY = 1 / 365

@@ -8,8 +8,8 @@ from promise import check
 
 import bromwich as bw
 from bromwich.routes.dense import Dense
-from workbook.exact import by_matrix
-from workbook.practice import conduction
+from workbook.references.exact import by_matrix
+from workbook.validation.practice import conduction
 
 
 @pytest.mark.parametrize("contrast", [4.0**10, 4.0**15])

@@ -7,7 +7,7 @@ from scipy.integrate import quad
 from scipy.special import j0
 
 import bromwich as bw
-from workbook.pairs import SMOOTH, breakthrough
+from workbook.references.pairs import SMOOTH, breakthrough
 
 TIMES = np.array([0.02, 3.0, 0.9, 1.0, 1.1, 12.0])
 

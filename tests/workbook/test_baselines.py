@@ -8,9 +8,9 @@ from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
 from bromwich import plots
-from workbook.baselines import differences
-from workbook.figures import save_figure, save_table
-from workbook.pictures import SEAL
+from workbook.output.baselines import differences
+from workbook.output.figures import save_figure, save_table
+from workbook.output.seals import SEAL
 
 ROW = {"method": "ellipse", "x": 0.5, "error": 1e-6, "noise": 1e-9, "seconds": 2.0, "measured_mib": 80.0}
 

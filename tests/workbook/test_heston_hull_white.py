@@ -5,7 +5,7 @@ import pytest
 import QuantLib as ql
 
 from bromwich.models import Heston, HestonHullWhite
-from workbook import formulas, quantlib
+from workbook.references import formulas, quantlib
 
 
 def test_a_constant_rate_gives_heston():

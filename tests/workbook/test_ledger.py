@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from workbook.baselines import differences
-from workbook.ledger import Because, Ledger, part
-from workbook.printed import SETTINGS
-from workbook.verdicts import totals, verdict
+from workbook.output.baselines import differences
+from workbook.paper.ledger import Because, Ledger, part
+from workbook.paper.printed import SETTINGS
+from workbook.paper.verdicts import totals, verdict
 
 NAME = "04_black_scholes"
 

@@ -6,10 +6,10 @@ import nbformat
 import numpy as np
 import pytest
 
-from workbook import cache, verdicts
-from workbook.ledger import COMMITTED, part
-from workbook.pictures import is_sealed
-from workbook.printed import SETTINGS
+from workbook.output.seals import is_sealed
+from workbook.paper import cache, verdicts
+from workbook.paper.ledger import COMMITTED, part
+from workbook.paper.printed import SETTINGS
 from workbook.runner import NOTEBOOKS
 from workbook.runner.parameters import defaults
 

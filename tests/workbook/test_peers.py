@@ -9,8 +9,8 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from bromwich.models import BlackScholes, Canonical, Heston, HestonHullWhite
-from workbook import peers, race, specialists
-from workbook.plate import Plate
+from workbook.benchmarks import peers, race, specialists
+from workbook.references.plate import Plate
 
 PROBLEMS = {
     "dense, zero start": Canonical().discretise(),

@@ -8,9 +8,9 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bromwich as bw
-from workbook import drift
-from workbook.portrait import portrait, small_matrix, was_summed
-from workbook.results import draw_solution, save_solution
+from workbook.examples import drift
+from workbook.output.portrait import portrait, small_matrix, was_summed
+from workbook.output.solution_plots import draw_solution, save_solution
 from workbook.runner import NOTEBOOKS
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from bromwich import Exponential
 from bromwich.models import BlackScholes, Heston, Problem
-from workbook.reference import augmented, reference
+from workbook.references.radau import augmented, reference
 
 extended = pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="no extended precision here")
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from bromwich import InputError
-from workbook import verdicts
-from workbook.experiments import first_passing
-from workbook.printed import BLACK_SCHOLES_BOXES, SETTINGS, WINDOWS
+from workbook.paper import verdicts
+from workbook.paper.experiments import first_passing
+from workbook.paper.printed import BLACK_SCHOLES_BOXES, SETTINGS, WINDOWS
+from workbook.paper.settings import boxes, counts_of, per_time, window_boxes
 from workbook.runner import ROOT
-from workbook.settings import boxes, counts_of, per_time, window_boxes
 
 NAME = "04_black_scholes"
 PAPER = {key: SETTINGS[NAME][key] for key in ("times", "z_lefts", "z_rights", "heights", "tolerances")}

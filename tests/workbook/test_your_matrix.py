@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
 import bromwich as bw
-from workbook import drift
+from workbook.examples import drift
 from workbook.runner import NOTEBOOKS
 from workbook.runner.parameters import assign, defaults, overrides_for
 

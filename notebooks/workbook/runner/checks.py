@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from workbook.baselines import differences
+from workbook.output.baselines import differences
 from workbook.runner import FIGURES, NOTEBOOKS, ROOT, RunError
 from workbook.runner.kernel import KERNELSPEC
 from workbook.runner.selection import select

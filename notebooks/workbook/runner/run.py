@@ -9,7 +9,7 @@ from typing import Any
 import nbformat
 import yaml
 
-from workbook import verdicts
+from workbook.paper import verdicts
 from workbook.runner import FIGURES, NOTEBOOKS, ROOT, RUNS, RunError
 from workbook.runner.execution import clean, execute
 from workbook.runner.parameters import assign, defaults, overrides_for, refuse_unknown

@@ -1,6 +1,6 @@
 """A bump that drifts and spreads: u_t = u_xx - convection * u_x on [0, 10], with u = 0 at both ends.
 
-Run ``python -m workbook.drift`` in notebooks/ to write the files of example/ again.
+Run ``python -m workbook.examples.drift`` in notebooks/ to write the files of example/ again.
 """
 
 from pathlib import Path
@@ -13,8 +13,8 @@ import scipy.sparse as sp
 from numpy.polynomial import Polynomial
 
 from bromwich import Solution
-from workbook.figures import COLOURS
-from workbook.portrait import draw_plane
+from workbook.output.figures import COLOURS
+from workbook.output.portrait import draw_plane
 
 EXAMPLE_POINTS, EXAMPLE_CONVECTION = 120, 2.0
 POINTS = 400  # with a mass matrix, enough that `solve` prefers a contour to a series or a dense exponential
@@ -75,9 +75,9 @@ def draw(A: sp.csr_array, M: sp.csr_array, u0: np.ndarray, sol: Solution, title:
 
 
 if __name__ == "__main__":
-    folder = Path(__file__).parents[1] / "example"
+    folder = Path(__file__).parents[2] / "example"
     folder.mkdir(exist_ok=True)
     scipy.io.mmwrite(
-        folder / "drift.mtx", operator(EXAMPLE_CONVECTION), comment=" Written by workbook/drift.py"
+        folder / "drift.mtx", operator(EXAMPLE_CONVECTION), comment=" Written by workbook/examples/drift.py"
     )
     np.savetxt(folder / "bump.csv", BUMP, header="u0", comments="")

@@ -16,7 +16,7 @@ import scipy.sparse as sp
 import bromwich
 from bromwich.paper import ResolventGrid
 
-FOLDER = Path(__file__).parent.parent / ".workbook_cache"
+FOLDER = Path(__file__).parents[2] / ".workbook_cache"
 Result = TypeVar("Result", np.ndarray, ResolventGrid)
 
 

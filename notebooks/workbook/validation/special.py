@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from scipy.special import erfcx, rgamma
 
 import bromwich as bw
-from workbook.exact import by_positive_terms
-from workbook.families import decades, laplacian
-from workbook.pairs import random_pair
+from workbook.references.exact import by_positive_terms
+from workbook.references.pairs import random_pair
+from workbook.validation.families import decades, laplacian
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.fft import dct, idct
 
-from workbook.exact import Modes, by_matrix
-from workbook.families import Family, decades, laplacian, profile, small_or_mesh
+from workbook.references.exact import Modes, by_matrix
+from workbook.validation.families import Family, decades, laplacian, profile, small_or_mesh
 
 
 def conduction(conductances: NDArray) -> tuple[Any, Modes]:

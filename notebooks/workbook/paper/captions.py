@@ -7,10 +7,10 @@ import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
 from bromwich import plots
-from workbook.experiments import SETTLED, column, settled
-from workbook.figures import style
-from workbook.ledger import Because, Ledger
-from workbook.printed import ATTAINABLE
+from workbook.output.figures import style
+from workbook.paper.experiments import SETTLED, column, settled
+from workbook.paper.ledger import Because, Ledger
+from workbook.paper.printed import ATTAINABLE
 
 Rows = list[dict[str, Any]]
 SECOND_MESH = {"color": "#882255", "marker": "s", "markerfacecolor": "white"}

@@ -7,8 +7,8 @@ import numpy as np
 
 from bromwich import paper
 from bromwich.models import Problem
-from workbook.experiments import Setting
-from workbook.figures import COLOURS, shades, style
+from workbook.output.figures import COLOURS, shades, style
+from workbook.paper.experiments import Setting
 
 VARIANCE = 0.04  # at which Heston's surface is cut
 HIGHEST_SPOT = 160.0  # beyond it the prices of both models are all but straight

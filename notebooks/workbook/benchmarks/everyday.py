@@ -13,10 +13,10 @@ from scipy.sparse.linalg import expm_multiply
 from scipy.special import erfcx
 
 import bromwich as bw
-from workbook import mild, peers, specialists
-from workbook.benchmark import CUBE_TIME, KRYLOV_TOLERANCES, swirling_cube
-from workbook.plate import Plate, driven_modes
-from workbook.race import Peer, Race
+from workbook.benchmarks import mild, peers, specialists
+from workbook.benchmarks.race import Peer, Race
+from workbook.benchmarks.stiff import CUBE_TIME, KRYLOV_TOLERANCES, swirling_cube
+from workbook.references.plate import Plate, driven_modes
 
 DEGREES = range(2, 16, 2)  # of CRAM, whose error falls 86-fold from each to the next
 SUBSTEPS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 64)  # for each sample

@@ -12,8 +12,8 @@ from bromwich import paper
 from bromwich.linalg.parallel import numerics
 from bromwich.models import Problem
 from bromwich.problem.system import System
-from workbook.cache import cached
-from workbook.reference import Reference, reference
+from workbook.paper.cache import cached
+from workbook.references.radau import Reference, reference
 
 LOWEST_Z_LEFT = -400.0  # one list of eigenvalues then serves all of the paper's strips
 NOISE_MARGIN = 100  # over eps times the terms of a sum, since the solves are not correctly rounded

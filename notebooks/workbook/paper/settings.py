@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from bromwich import InputError
-from workbook.ledger import same
-from workbook.printed import SETTINGS
+from workbook.paper.ledger import same
+from workbook.paper.printed import SETTINGS
 
 Table = Sequence[Sequence[float]]
 

@@ -1,12 +1,12 @@
-"""Compare freshly made CSV files with the committed ones, as numbers. `workbook.figures` has the rules."""
+"""Compare freshly made CSV files with the committed ones, as numbers. `figures.py` has the rules."""
 
 import csv
 import math
 from functools import partial
 from pathlib import Path
 
-from workbook import verdicts
-from workbook.pictures import is_sealed
+from workbook.output.seals import is_sealed
+from workbook.paper import verdicts
 
 DEFAULT_NOISE = 1e-10
 ERROR_FACTOR = 2.0

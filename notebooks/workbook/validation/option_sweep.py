@@ -8,7 +8,7 @@ import numpy as np
 
 from bromwich import AccuracyError
 from bromwich.models import Heston
-from workbook.formulas import heston_call
+from workbook.references.formulas import heston_call
 
 
 def draw(seed: int) -> tuple[Heston, dict[str, Any]]:

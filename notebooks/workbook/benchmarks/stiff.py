@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 import bromwich as bw
 from bromwich.models import Problem
-from workbook import peers
-from workbook.experiments import first_passing
-from workbook.figures import style
-from workbook.timing import Point, timed
+from workbook.benchmarks import peers
+from workbook.benchmarks.timing import Point, timed
+from workbook.output.figures import style
+from workbook.paper.experiments import first_passing
 
 CUBE_TIME = 0.02
 FLOOR_PAIRS = [14, 16, 18, 24, 48]  # of steps, tried in turn: close together where Heston needs them

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 import bromwich as bw
 from bromwich.arrays import Matrix
 
-EXAMPLE = Path(__file__).parents[1] / "example"
+EXAMPLE = Path(__file__).parents[2] / "example"
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from bromwich.arrays import Matrix
 from bromwich.linalg.arnoldi import POLYNOMIAL, Arnoldi
 from bromwich.linalg.factor import Factor
 from bromwich.linalg.fill import estimate_fill, graph, nested_dissection
-from workbook.figures import COLOURS
+from workbook.output.figures import COLOURS
 
 LARGEST_WHOLE = 300  # unknowns; a larger system is projected
 BASIS = 80

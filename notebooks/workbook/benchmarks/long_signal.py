@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy.signal import fftconvolve
 
 import bromwich as bw
-from workbook.plate import Plate, sample_weights
-from workbook.timing import timed
+from workbook.benchmarks.timing import timed
+from workbook.references.plate import Plate, sample_weights
 
 SPACING = 1e-3  # between samples: on 100 x 100 points, 80 times the fastest mode's life
 FORGOTTEN = 1e-16  # a mode is dropped from the impulse response once it has decayed to this

@@ -1,6 +1,7 @@
 """Put the promise of `solve` to the test on generated problems.
 
-``python -m workbook.sweep 5000 100000``, from the notebooks' folder, runs 5,000 seeds from 100,000 on.
+``python -m workbook.validation.sweep 5000 100000``, from the notebooks' folder, runs 5,000 seeds from
+100,000 on.
 """
 
 import sys
@@ -16,9 +17,9 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 import bromwich as bw
-from workbook.families import BASIC, Family, decades
-from workbook.practice import PRACTICE
-from workbook.special import SPECIAL, Special
+from workbook.validation.families import BASIC, Family, decades
+from workbook.validation.practice import PRACTICE
+from workbook.validation.special import SPECIAL, Special
 
 Terms = list[tuple[NDArray, complex, int, float]]  # vector, rate, power, start
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bromwich import Solution
-from workbook.figures import COLOURS
+from workbook.output.figures import COLOURS
 
 MOST_CURVES = 6
 MOST_MARKERS = 30  # more than these run together

@@ -1,9 +1,9 @@
 """One style for every figure, and saving that gives the same bytes each time.
 
 A notebook calls `use_style` once, draws each method with `style`, and ends with `save_figure`, which
-writes NAME.png, NAME.pdf and the data as NAME.csv, and seals the three together (`workbook.pictures`).
+writes NAME.png, NAME.pdf and the data as NAME.csv, and seals the three together (`workbook.output.seals`).
 
-`workbook.baselines` compares a fresh CSV with the committed one. The name of a column says how:
+`workbook.output.baselines` compares a fresh CSV with the committed one. The name of a column says how:
 
 ==============================================  ==========================================================
 Column                                          Comparison
@@ -28,7 +28,7 @@ import numpy as np
 from IPython.display import Markdown, display
 from matplotlib.figure import Figure
 
-from workbook.pictures import check_drawn, seal
+from workbook.output.seals import check_drawn, seal
 
 Row = Mapping[str, Any]
 Data = Mapping[str, Any] | Iterable[Row]

@@ -10,10 +10,10 @@ import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
 from bromwich import paper, plots
-from workbook.experiments import NOISE_MARGIN, column, first_passing, measure
-from workbook.figures import shades
-from workbook.reference import Reference
-from workbook.settings import listed
+from workbook.output.figures import shades
+from workbook.paper.experiments import NOISE_MARGIN, column, first_passing, measure
+from workbook.paper.settings import listed
+from workbook.references.radau import Reference
 
 Rows = list[dict[str, Any]]
 MakeRule = Callable[[Any, float, int], paper.Rule]  # from a window, a time and N

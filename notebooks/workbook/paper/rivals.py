@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bromwich import plots
-from workbook.experiments import column
-from workbook.figures import style
-from workbook.ledger import Ledger
+from workbook.output.figures import style
+from workbook.paper.experiments import column
+from workbook.paper.ledger import Ledger
 
 Rows = list[dict[str, Any]]
 COMPETITIVE = 2  # our reading of the paper's word: at most this many times the rival's solves

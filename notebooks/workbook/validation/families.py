@@ -12,7 +12,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.fft import dstn
 
-from workbook.exact import Modes, Propagator, by_matrix
+from workbook.references.exact import Modes, Propagator, by_matrix
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from workbook.figures import COLOURS
+from workbook.output.figures import COLOURS
 
 BUDGET = 0.5  # seconds for each runner, after which it is not repeated: a slow run is steady enough
 MOST_RUNS = 5  # the best time hardly falls after this many

@@ -1,4 +1,4 @@
-"""The ledger: each result of the paper beside ours, with a verdict by a rule of `workbook.verdicts`."""
+"""The ledger: each result of the paper beside ours, with a verdict by a rule of `workbook.paper.verdicts`."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from workbook import verdicts
-from workbook.figures import save_table
-from workbook.printed import SETTINGS
-from workbook.verdicts import AT_MOST, BELOW, COLUMNS, DIGITS, NO_RULE, SIZE, UNEXPLAINED, Row
+from workbook.output.figures import save_table
+from workbook.paper import verdicts
+from workbook.paper.printed import SETTINGS
+from workbook.paper.verdicts import AT_MOST, BELOW, COLUMNS, DIGITS, NO_RULE, SIZE, UNEXPLAINED, Row
 
-COMMITTED = Path(__file__).parents[2] / "figures"
+COMMITTED = Path(__file__).parents[3] / "figures"
 
 
 class Because(NamedTuple):

@@ -17,7 +17,7 @@ import scipy.sparse.linalg
 from numpy.typing import ArrayLike
 
 from bromwich.models import Problem
-from workbook.adi import march
+from workbook.benchmarks.adi import march
 
 HAS_KRYLOV = hasattr(scipy.sparse.linalg, "funm_multiply_krylov")  # older SciPy has not
 RESTART = 10  # half of SciPy's default: orthogonalising is most of a cycle's work
@@ -71,7 +71,7 @@ def bdf(problem: Problem, t: ArrayLike, tol: float, *, time_limit: float = np.in
 
 
 def adi(problem: Problem, t: ArrayLike, steps: int) -> np.ndarray:
-    """Modified Craig-Sneyd ADI, with `steps` even steps to the first time. See `workbook.adi.march`."""
+    """Modified Craig-Sneyd ADI, with `steps` even steps to the first time. See `adi.march`."""
     times, asked = np.unique(t, return_inverse=True)
     return np.array(list(march(problem, times, steps)))[asked.reshape(np.shape(t))]
 

@@ -1,0 +1,1 @@
+"""Races against other solvers, timed in one run at equal error."""

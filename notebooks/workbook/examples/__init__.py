@@ -1,0 +1,1 @@
+"""The example problems and files of the notebooks for users."""

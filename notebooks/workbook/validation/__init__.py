@@ -1,0 +1,1 @@
+"""Sweeps over generated problems, which check the promise against independent answers."""
