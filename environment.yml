@@ -22,6 +22,7 @@ dependencies:
   - numpy>=1.26
   - openpyxl>=3.1
   - papermill>=2.6
+  - pyamg>=5.3
   - pymetis>=2025.2
   - pytest>=8,<10
   - pyyaml>=6
@@ -29,7 +30,7 @@ dependencies:
   - scipy>=1.12
   - sphinx>=8.1
   - sphinxcontrib-bibtex>=2.6
-  - threadpoolctl>=3.1
+  - threadpoolctl>=3.5
   - tqdm>=4.66
   - pip
   - pip:

@@ -38,7 +38,7 @@ def test_the_lock_file_pins_every_requirement_once_and_names_no_address(python):
 
 def test_the_lowest_versions_cover_the_extras_of_the_library():
     pins = parsed(environment.lowest())
-    assert {"numpy", "scipy", "pymetis", "distributed", "h5py", "tqdm", "openpyxl"} <= pins.keys()
+    assert {"numpy", "scipy", "pymetis", "pyamg", "distributed", "h5py", "tqdm", "openpyxl"} <= pins.keys()
     assert {pin.operator for allowed in pins.values() for pin in allowed} == {"=="}
 
 
