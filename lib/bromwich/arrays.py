@@ -10,6 +10,10 @@ Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # an ndarray, a SciPy sparse array or a LinearOperator
 
 EPS = float(np.finfo(float).eps)
+HUGE = 1e290  # above it, the sums that follow would overflow
+TINY = 1e-300  # below it, numbers lose digits to underflow, so an error this small is always allowed
+# A random disturbance may do little by chance, so a measurement of rounding repeats it and adds a margin.
+TWO_RUN_MARGIN = 3.0  # the error is taken to be this many times the difference between two runs
 
 
 def two_norm(x: Array) -> float:

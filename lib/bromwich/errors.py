@@ -28,8 +28,8 @@ class OutOfMemory(AccuracyError, MemoryError):
 
 
 class TooLong(AccuracyError):
-    """One contour, basis or series does not reach this far. A shorter time may do, such as `stride`."""
+    """One contour, basis or series does not reach this far. A shorter time may do, such as `step_size`."""
 
-    def __init__(self, message: str, stride: float = float("inf")) -> None:
+    def __init__(self, message: str, step_size: float = float("inf")) -> None:
         super().__init__(message)
-        self.stride = stride
+        self.step_size = step_size

@@ -7,12 +7,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bromwich.arrays import Array, max_norm
+from bromwich.arrays import HUGE, Array, max_norm
+from bromwich.checks import as_array, as_times
 from bromwich.errors import AccuracyError, InputError
 from bromwich.linalg.parallel import numerics
 from bromwich.problem.forcing import MIRRORED, TEST_POINTS
-from bromwich.problem.goal import HUGE, OFFER, as_goal
-from bromwich.problem.inputs import as_array, as_times
+from bromwich.problem.goal import OFFER, as_goal
 from bromwich.transforms.inversion import EARLIER, Inversion, Request
 
 MAX_VALUES = 2**24  # nodes times entries on one contour: 256 MiB

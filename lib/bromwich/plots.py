@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from bromwich.arrays import Array
+from bromwich.checks import as_array, as_positive
 from bromwich.errors import InputError
 from bromwich.paper import Arc, Contour, InnerEllipse, ResolventGrid, Rule
-from bromwich.problem.inputs import as_array, as_positive
 
 __all__ = ["contour", "convergence", "pseudospectra"]
 

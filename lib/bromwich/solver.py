@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from bromwich.arrays import Array, Matrix
+from bromwich.checks import as_array, as_number, is_vector, shape_of
 from bromwich.engine.answer import Problem
 from bromwich.engine.call import Call, Setup
 from bromwich.errors import InputError
+from bromwich.limits import Limits, as_limits
 from bromwich.linalg.parallel import check_executor, numerics
-from bromwich.problem.goal import Limits, as_goal, as_limits
-from bromwich.problem.inputs import as_array, as_number, as_output, is_vector, shape_of
+from bromwich.problem.goal import as_goal
+from bromwich.problem.matrices import as_output
 from bromwich.problem.operators import as_operator
 from bromwich.problem.source_inputs import as_forcing
 from bromwich.problem.system import as_pencil

@@ -28,7 +28,7 @@ class Stats:
     nodes : int
         Quadrature nodes in the contours that were summed for the answer.
     steps : int
-        Legs that the time axis was cut into.
+        Intervals that the time axis was cut into.
     residues : int
         The most modes that one contour left outside and added as residues.
     seconds : dict

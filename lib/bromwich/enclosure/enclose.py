@@ -30,8 +30,9 @@ class Enclosure:
     ----------
     region : Region or None
         Holds the numerical range. There is none for an operator, or if M is not positive definite.
-    rate, spread : float
-        A vector of norm one, in the inner product of M, has no entry above spread exp(rate t) at time t.
+    rate, norm_constant : float
+        A start of norm one, in the inner product of M, has no entry above norm_constant exp(rate t)
+        at time t.
     proved : bool
         Whether the region's right end is so far left that bounds on the region are of use.
     """
@@ -39,7 +40,7 @@ class Enclosure:
     horizon: float
     region: Region | None = None
     rate: float = np.inf
-    spread: float = 1.0
+    norm_constant: float = 1.0
     proved: bool = False
 
     @property
@@ -54,20 +55,24 @@ def enclose(pencil: Pencil, horizon: float) -> Enclosure:
         return Enclosure(horizon)
     (diagonal, least, most), A = masses, pencil.A
     scaled = A if pencil.mass is None else rescale(A, diagonal**-0.5, diagonal**-0.5)
-    spread, rough = float(least * diagonal.min()) ** -0.5, None
+    norm_constant, rough = float(least * diagonal.min()) ** -0.5, None
     if pencil.weights is not None and pencil.radius * horizon <= MILD:
         region = (rough := discs(scaled)).region()
     if rough is None or region.right * horizon > HARMLESS:
         region = pencil.cached("range", lambda: numerical_range(scaled).divided(least, most))
-    enclosure = Enclosure(horizon, region, region.right, spread, region.right * horizon <= HARMLESS)
+    enclosure = Enclosure(horizon, region, region.right, norm_constant, region.right * horizon <= HARMLESS)
     if enclosure.proved or pencil.weights is None:
         return enclosure
     # The logarithmic norms for the max norm and the 1-norm: those of a Markov chain are zero.
     own = discs(A)
     by_rows, by_columns = (((own.centres.real + sums) / diagonal).max() for sums in (own.rows, own.columns))
     if by_columns < by_rows and by_rows * horizon > HARMLESS:
-        by_rows, spread = by_columns, float(np.sqrt(diagonal.sum()) / diagonal.min())
-    return replace(enclosure, rate=float(by_rows), spread=spread) if by_rows < region.right else enclosure
+        by_rows, norm_constant = by_columns, float(np.sqrt(diagonal.sum()) / diagonal.min())
+    return (
+        replace(enclosure, rate=float(by_rows), norm_constant=norm_constant)
+        if by_rows < region.right
+        else enclosure
+    )
 
 
 def sharpen(pencil: Pencil, enclosure: Enclosure, tally: Tally) -> Enclosure:
@@ -100,8 +105,8 @@ def sharpen(pencil: Pencil, enclosure: Enclosure, tally: Tally) -> Enclosure:
                 return enclosure
         while high - low > 1 and high > HARMLESS:
             low, high = (low, middle) if holds(middle := (low + high) / 2) else (middle, high)
-    spread = float(least * diagonal.min()) ** -0.5
-    return Enclosure(horizon, replace(region, right=high / horizon), high / horizon, spread, True)
+    norm_constant = float(least * diagonal.min()) ** -0.5
+    return Enclosure(horizon, replace(region, right=high / horizon), high / horizon, norm_constant, True)
 
 
 def _mass_bounds(pencil: Pencil) -> tuple[Array, float, float] | None:

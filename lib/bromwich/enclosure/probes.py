@@ -1,9 +1,9 @@
 """Where may modes lie, when no useful region is proved?
 
 A probe is a short Krylov run from a random vector, which has a share of about 1 / sqrt(n) in every mode.
-So no mode lies where `Arnoldi.profile` bounds the share far below that. Every point that is not cleared
-stays a suspect, at which a reduced model must show its error to be small. A weak probe thus costs time,
-not accuracy.
+The Arnoldi relation bounds the share that a mode at z could have. Where that bound is far below
+1 / sqrt(n), the point z is excluded. At every point that is not excluded, a reduced model must show that its
+error is small. A weak probe therefore costs time, and does not cost accuracy.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from itertools import pairwise
 import numpy as np
 import scipy.linalg as la
 
-from bromwich.arrays import EPS, Array, max_norm, noise
+from bromwich.arrays import EPS, TINY, Array, max_norm, noise
 from bromwich.enclosure.boundary import NEAREST, ladder
 from bromwich.enclosure.enclose import HARMLESS, Enclosure
 from bromwich.errors import InputError
@@ -23,7 +23,6 @@ from bromwich.linalg.arnoldi import POLYNOMIAL, Arnoldi
 from bromwich.linalg.factor import SingularShift
 from bromwich.linalg.parallel import Workers
 from bromwich.linalg.pencil import THREADED, Pencil
-from bromwich.problem.goal import TINY
 from bromwich.stats import Tally
 
 LUCK = 1e-3  # about the chance that the random vector has so little of one mode that it is cleared
@@ -31,7 +30,7 @@ OWN_REACH = 120.0  # up to this |z| t, the solution's own pole rules modes out a
 OWN_GROWTH = 15.0  # and up to this Re z t its basis can cope with a suspect
 # Growth is measured at these fractions of the horizon, which one contour serves.
 GROWTH_TIMES = np.array([1 / 10, 1 / 5, 1 / 3, 1 / 2, 2 / 3, 5 / 6, 1])
-RUNG = 60.0  # the ratio of the largest to the smallest |z| that one pole clears in about 35 steps
+SHIFT_RANGE = 60.0  # the ratio of the largest to the smallest |z| that one pole clears in about 35 steps
 FIRST_STEPS, MORE_STEPS, CHECK_EVERY = 60, 150, 2  # of a first probe, and of one beside a growing suspect
 BEYOND = 30.0  # without a region, modes are sought this far beyond the row sums of A over those of M ...
 FAR = 1e3  # ... and from a pole this much further out, which sees all those as one point
@@ -54,11 +53,11 @@ class Survey:
 
 
 @dataclass(frozen=True)
-class _Rung:
+class _Shift:
     """A pole, the points that it is to clear, and the range of |z| in which it sees modes."""
 
     pole: float
-    duty: Array
+    test_points: Array
     low: float
     high: float
     steps: int = FIRST_STEPS
@@ -69,33 +68,35 @@ def survey(workers: Workers, enclosure: Enclosure, home: float, tally: Tally) ->
     pencil, horizon, region = workers.shared, enclosure.horizon, enclosure.region
     near = OWN_REACH / horizon
     top = BEYOND * max(pencil.radius, near) if region is None else max(region.height, enclosure.rate, near)
-    edges = np.geomspace(near, top, int(np.ceil(np.log(top / near) / np.log(RUNG))) + 1)
+    edges = np.geomspace(near, top, int(np.ceil(np.log(top / near) / np.log(SHIFT_RANGE))) + 1)
     ranges = [(home, 0.0, near), *((np.sqrt(a) * np.sqrt(b), a, b) for a, b in pairwise(edges))]
     ranges += [(FAR * top, top, FAR * FAR * top)] if region is None else []
     points = np.multiply.outer(ladder(NEAREST / horizon, ranges[-1][2]), np.exp(1j * ANGLES)).ravel()
     points = np.unique(_clip(points if pencil.real else np.r_[points, points.conj()], enclosure))
     sizes, rates = np.abs(points), points.real * horizon
-    rungs = [
-        _Rung(g, points[(a <= sizes) & (sizes <= b) & (rates >= (-1 if a else HARMLESS))], a, b)
+    shifts = [
+        _Shift(g, points[(a <= sizes) & (sizes <= b) & (rates >= (-1 if a else HARMLESS))], a, b)
         for g, a, b in ranges
     ]
     probe, threads = partial(_probe, times=GROWTH_TIMES * horizon), pencil.n > THREADED
-    probes = workers.map(probe, rungs, threads=threads)
-    # A suspect that would grow makes legs short. That is worth a longer probe with a pole beside it.
+    probes = workers.map(probe, shifts, threads=threads)
+    # A suspect that would grow makes intervals short. That is worth a longer probe with a pole beside it.
     left = [
-        rung.duty[(rung.duty.real * horizon > OWN_GROWTH) & _uncleared(rung.duty, probes, pencil.n)]
-        for rung in rungs
+        shift.test_points[
+            (shift.test_points.real * horizon > OWN_GROWTH) & _uncleared(shift.test_points, probes, pencil.n)
+        ]
+        for shift in shifts
     ]
     again = [
-        _Rung(
-            np.sqrt(2) * abs(duty[duty.real.argmax()]),
-            duty,
-            max(rung.low, 1 / horizon),
-            rung.high,
+        _Shift(
+            np.sqrt(2) * abs(test_points[test_points.real.argmax()]),
+            test_points,
+            max(shift.low, 1 / horizon),
+            shift.high,
             MORE_STEPS,
         )
-        for duty, rung in zip(left, rungs, strict=True)
-        if len(duty)
+        for test_points, shift in zip(left, shifts, strict=True)
+        if len(test_points)
     ]
     probes += workers.map(probe, again, threads=threads)
     for one in probes:
@@ -145,10 +146,10 @@ class _Probe:
     tally: Tally
 
 
-def _probe(pencil: Pencil, rung: _Rung, times: Array) -> _Probe:
+def _probe(pencil: Pencil, shift: _Shift, times: Array) -> _Probe:
     """Take steps at one pole until the points of its duty are cleared."""
-    tally, home, steps = Tally(), not rung.low, pencil.basis_capacity(rung.steps)
-    factor = pencil.factor(float(rung.pole), tally, keep=home)
+    tally, home, steps = Tally(), not shift.low, pencil.basis_capacity(shift.steps)
+    factor = pencil.factor(float(shift.pole), tally, keep=home)
     with tally.timing("probes"):
         # In the unknowns M u, each to its own scale, the algebraic ones of index 2 do not drown the rest.
         scale = 1 if pencil.mass is None else abs(pencil.mass) @ np.ones(pencil.n) + TINY
@@ -158,17 +159,17 @@ def _probe(pencil: Pencil, rung: _Rung, times: Array) -> _Probe:
         while len(basis) < steps and not cleared:
             basis.extend(lambda v: pencil.times_mass(factor.solve(scale * v)) / scale, pole)
             if basis.invariant or not len(basis) % CHECK_EVERY:
-                cleared = bool(_clears(basis, rung.duty, pencil.n).all())
+                cleared = bool(_clears(basis, shift.test_points, pencil.n).all())
         hessenberg = np.nan_to_num(basis.projected(len(basis)))
         values, left, right = la.eig(hessenberg[:-1], left=True, check_finite=False)
         overlaps, points = (left.conj() * right).sum(axis=0), pole - 1 / values
         errors = (np.abs(hessenberg[-1] @ right) + EPS * np.abs(hessenberg).max()) / np.abs(overlaps * values)
         # Far from its pole a probe sees too little: there, even the sign of a real part may be rounding.
-        seen = (np.abs(points) <= 2 * rung.high) & (np.abs(points) >= rung.low / RUNG)
+        seen = (np.abs(points) <= 2 * shift.high) & (np.abs(points) >= shift.low / SHIFT_RANGE)
         amplification = None
-        if home and cleared and len(rung.duty) and pencil.weights is not None:
-            waves = np.where(seen | (points.real < 0), np.exp(np.outer(times, points)), 0)
-            modes = waves * left[0].conj() / overlaps
+        if home and cleared and len(shift.test_points) and pencil.weights is not None:
+            exponentials = np.where(seen | (points.real < 0), np.exp(np.outer(times, points)), 0)
+            modes = exponentials * left[0].conj() / overlaps
             y = (modes @ right.T).real if pencil.real else modes @ right.T
             amplification = max_norm(y @ basis.vectors[: len(basis)]) / max_norm(basis.vectors[0])
     tally.count(solves=len(basis))
@@ -182,8 +183,10 @@ def _random_start(pencil: Pencil) -> Array:
 
 def _clears(basis: Arnoldi, points: Array, n: int) -> Array:
     """The shares of a mode in orthonormal vectors have a sum of squares of at most one."""
-    profile = np.abs(basis.profile(points))
-    return profile[0] < LUCK / np.sqrt(n) * np.sqrt(1 + np.minimum(profile**2, 1 / EPS**2).sum(axis=0))
+    basis_functions = np.abs(basis.basis_functions(points))
+    return basis_functions[0] < LUCK / np.sqrt(n) * np.sqrt(
+        1 + np.minimum(basis_functions**2, 1 / EPS**2).sum(axis=0)
+    )
 
 
 def _uncleared(points: Array, probes: list[_Probe], n: int) -> Array:

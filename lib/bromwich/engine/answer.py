@@ -9,16 +9,16 @@ import scipy.sparse as sp
 
 from bromwich.arrays import EPS, Array, Matrix, all_real, max_norm
 from bromwich.enclosure.enclose import is_metzler
-from bromwich.engine.control import Control
-from bromwich.engine.forced import with_source
+from bromwich.engine.attempts import Control
 from bromwich.engine.march import Run
+from bromwich.engine.sources import with_source
 from bromwich.engine.verdict import judge
 from bromwich.linalg.accurate import AccurateMatrix
 from bromwich.linalg.pencil import Pencil
 from bromwich.problem.forcing import Forcing
 from bromwich.problem.goal import Goal
-from bromwich.problem.signals import Drive
-from bromwich.routes.leg import Leg, read
+from bromwich.problem.signals import Input
+from bromwich.routes.interval import Interval, read
 
 STEADY = 0.1  # a start is nearly steady if it leaves less than this fraction of a constant source
 
@@ -36,10 +36,10 @@ class Problem:
 def answer(control: Control, problem: Problem, times: Array, goal: Goal) -> Run:
     """The solution at sorted distinct positive times."""
     pencil, forcing, output = control.known.pencil, problem.forcing, problem.output
-    free = not (forcing.terms or forcing.tables or forcing.images)
+    free = not (forcing.terms or forcing.tables or forcing.transforms)
     real = pencil.real and all_real(problem.starts, output) and (free or forcing.is_real(1 / times[-1]))
     starts = problem.starts if real else problem.starts.astype(complex)
-    whole = Leg(pencil.balanced(starts), Drive(starts[:0]), times, 0.0, times[:0], None, problem.order)
+    whole = Interval(pencil.balanced(starts), Input(starts[:0]), times, 0.0, times[:0], None, problem.order)
     if not (free and output is None and (run := control.repeat(whole, goal))):
         lean = output if goal.relative_to == "peak" else None  # other promises need the states
         if goal.relative_to == "peak" and (rest := _beyond_steady(pencil, whole, forcing)):
@@ -58,7 +58,7 @@ def answer(control: Control, problem: Problem, times: Array, goal: Goal) -> Run:
     return run
 
 
-def _beyond_steady(pencil: Pencil, whole: Leg, forcing: Forcing) -> Forcing | None:
+def _beyond_steady(pencil: Pencil, whole: Interval, forcing: Forcing) -> Forcing | None:
     """The source of u - u0, if the start is nearly steady. Rounding is then relative to the disturbance."""
     constants = [term for term in forcing.terms if not (term.rate or term.power or term.start)]
     if not constants or len(whole.states) > 1 or pencil.operator:

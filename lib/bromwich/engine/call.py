@@ -14,19 +14,20 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from bromwich.arrays import Array, Matrix
-from bromwich.enclosure.knowledge import Knowledge
+from bromwich.checks import as_times, shape_of
 from bromwich.enclosure.probes import ritz_values
+from bromwich.enclosure.spectral_cache import SpectralCache
 from bromwich.engine.answer import Problem, answer
-from bromwich.engine.control import Control
+from bromwich.engine.attempts import Control
 from bromwich.engine.march import Run
 from bromwich.errors import OutOfMemory
+from bromwich.limits import Limits
 from bromwich.linalg.parallel import numerics
 from bromwich.linalg.pencil import COMPLEX_BYTES, Pencil
 from bromwich.method.automatic import FINEST, Window, plan_arc
 from bromwich.method.truncation import Arc
-from bromwich.problem.goal import Goal, Limits
-from bromwich.problem.inputs import as_times, shape_of
-from bromwich.routes.leg import read
+from bromwich.problem.goal import Goal
+from bromwich.routes.interval import read
 from bromwich.stats import Stats, Tally
 
 TIME_BYTES = 200  # of bookkeeping for each time, beside the solution itself
@@ -41,14 +42,14 @@ class Setup:
         self, A: Matrix, mass: Matrix | None, limits: Limits, executor: Any = None, progress: bool = False
     ) -> None:
         self.A, self.mass, self.limits, self.executor, self.progress = A, mass, limits, executor, progress
-        self._known: Knowledge | None = None
+        self._known: SpectralCache | None = None
         self._lock = threading.Lock()
 
-    def known(self, horizon: float) -> Knowledge:
+    def known(self, horizon: float) -> SpectralCache:
         """The first horizon decides the units of the unknowns."""
         with self._lock:
             if self._known is None:
-                self._known = Knowledge(Pencil(self.A, self.mass, horizon, self.limits), self.executor)
+                self._known = SpectralCache(Pencil(self.A, self.mass, horizon, self.limits), self.executor)
             return self._known
 
     def __reduce__(self) -> tuple:
@@ -138,5 +139,5 @@ def _stats(run: Run, tally: Tally, total: float) -> Stats:
     factorisations, solves, products = (
         int(tally.counts[x]) for x in ("factorisations", "solves", "products")
     )
-    work = factorisations, solves, products, run.nodes, run.legs, run.residues
+    work = factorisations, solves, products, run.nodes, run.intervals, run.residues
     return Stats(run.route, run.guard, *work, {**tally.seconds, "total": total}, run.proved)

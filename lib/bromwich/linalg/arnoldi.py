@@ -63,7 +63,7 @@ class Arnoldi:
         # By the resolvent identity, S_g V (I - H diag(poles - g)) = V H, where g is the last pole.
         return np.linalg.solve((np.eye(size) - hessenberg[:size] * (poles - poles[-1])).T, hessenberg.T).T
 
-    def profile(self, points: Array) -> Array:
+    def basis_functions(self, points: Array) -> Array:
         """The functions a_j such that v_j = a_j(A) v_last: a row for each j, a column for each point.
 
         So a mode at z holds at most |a_0(z)| of the unit starting vector, whether or not it was found.

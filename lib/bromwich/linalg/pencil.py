@@ -12,10 +12,10 @@ from scipy.sparse.linalg import LinearOperator
 
 from bromwich.arrays import Array, Matrix, all_real, max_norm
 from bromwich.errors import InputError
+from bromwich.limits import Limits
 from bromwich.linalg.balance import balance, rescale
 from bromwich.linalg.factor import Factor, SingularShift, accurate_pair
 from bromwich.linalg.fill import DENSE_SPEED, Fill, count_fill, estimate_fill, graph, nested_dissection
-from bromwich.problem.goal import Limits
 from bromwich.stats import Tally
 
 T = TypeVar("T")

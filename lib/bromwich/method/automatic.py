@@ -1,4 +1,4 @@
-"""The five steps on any transform, with z_l, z_r and N chosen for the caller."""
+"""The four steps on any transform, with z_l, z_r and N chosen for the caller."""
 
 from __future__ import annotations
 
@@ -12,8 +12,7 @@ from bromwich.errors import AccuracyError, TooLong
 from bromwich.method.contour import choose_contour
 from bromwich.method.ellipse import inner_ellipse
 from bromwich.method.quadrature import NestedSum, double_until
-from bromwich.method.resolvent import Resolvent
-from bromwich.method.truncation import Arc, cut_for
+from bromwich.method.truncation import Arc, Resolvent, cut_for
 
 WINDOW_RATIO = 10.0  # of the last to the first time on one contour; beyond it, two contours are cheaper
 FINEST = 4 * EPS  # no sum is more precise
@@ -76,7 +75,7 @@ class Inverse:
 
 
 def plan_arc(points: Array, window: Window, shift: float) -> tuple[Arc, int]:
-    """Steps 2 to 4 around `points`, none of which lies right of `shift`, and half of section 3.2's N."""
+    """Steps 1 to 3 around `points`, none of which lies right of `shift`, and half of section 3.2's N."""
     first, last, precision = window.first, window.last, window.precision
     inner = inner_ellipse(points, window.z_left, shift + window.room / (2 * last), foci=FOCI)
     contour = choose_contour(inner, last, precision, max_right_end=shift + window.room / last)

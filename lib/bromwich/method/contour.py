@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
 from bromwich.arrays import Array
+from bromwich.checks import as_number, as_positive, expect
 from bromwich.errors import InputError
 from bromwich.method.ellipse import InnerEllipse
-from bromwich.problem.inputs import as_number, as_positive, expect
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bromwich.arrays import Array
+from bromwich.checks import as_array, as_count, as_number, as_positive
 from bromwich.errors import InputError
-from bromwich.problem.inputs import as_array, as_count, as_number, as_positive
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bromwich.arrays import EPS, Array, max_norm
+from bromwich.checks import as_count, as_times, expect
 from bromwich.errors import AccuracyError
-from bromwich.method.resolvent import Resolvent
-from bromwich.method.truncation import Arc
-from bromwich.problem.inputs import as_count, as_times, expect
+from bromwich.method.truncation import Arc, Resolvent
 
 ROUNDING = 50 * EPS  # of a sum of some hundred terms, relative to their sizes
 

@@ -5,14 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import acos, log, pi
+from typing import TypeAlias
 
 import numpy as np
 
-from bromwich.arrays import two_norm
+from bromwich.arrays import Array, two_norm
+from bromwich.checks import as_positive, expect
 from bromwich.errors import AccuracyError, InputError
 from bromwich.method.contour import Contour
-from bromwich.method.resolvent import Resolvent
-from bromwich.problem.inputs import as_positive, expect
+
+Resolvent: TypeAlias = Callable[[Array], Array]
+"""Maps an array of nodes to an array with one row u^(z) for each."""
 
 
 @dataclass(frozen=True)

@@ -18,12 +18,12 @@ Examples
 from bromwich.method.contour import Contour, choose_contour, node_bound
 from bromwich.method.ellipse import InnerEllipse, inner_ellipse
 from bromwich.method.quadrature import Rule, integrate, trapezoid
-from bromwich.method.resolvent import DirectResolvent
 from bromwich.method.truncation import Arc, truncate
 from bromwich.paper._bounds import error_bounds, side_term
 from bromwich.paper._critical import critical_curve, level_curve, source_singularities, strip_eigenvalues
 from bromwich.paper._invert import invert
 from bromwich.paper._pseudospectra import ResolventGrid, resolvent_grid, resolvent_norms
+from bromwich.paper._resolvent import DirectResolvent
 from bromwich.paper._rivals import hyperbola, parabola
 from bromwich.paper._stability import feasibility, stability_constant
 from bromwich.paper._windows import time_window

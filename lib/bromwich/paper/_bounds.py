@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bromwich.arrays import Array
+from bromwich.checks import as_array, as_count, as_positive, expect
 from bromwich.errors import InputError
 from bromwich.linalg.parallel import numerics
-from bromwich.method.resolvent import DirectResolvent
 from bromwich.method.truncation import Arc
-from bromwich.problem.inputs import as_array, as_count, as_positive, expect
+from bromwich.paper._resolvent import DirectResolvent
 from bromwich.problem.system import System
 
 

@@ -5,8 +5,9 @@ from typing import Any
 from scipy.sparse.linalg import LinearOperator
 
 from bromwich.arrays import Matrix
+from bromwich.checks import as_number
 from bromwich.errors import InputError
-from bromwich.problem.inputs import as_matrix, as_number
+from bromwich.problem.matrices import as_matrix
 
 
 def as_entries(A: Any) -> Matrix:

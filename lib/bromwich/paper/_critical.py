@@ -5,11 +5,11 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from bromwich.arrays import Array, Matrix
+from bromwich.checks import as_number, as_positive, expect
 from bromwich.errors import InputError
 from bromwich.linalg.parallel import numerics
 from bromwich.paper._checks import as_entries
 from bromwich.paper._pseudospectra import ResolventGrid
-from bromwich.problem.inputs import as_number, as_positive, expect
 from bromwich.problem.system import System
 
 LARGEST_DENSE_COPY = 3000  # unknowns; the paper's largest matrix has 2500

@@ -8,18 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bromwich.arrays import EPS, Array, Matrix, two_norm
+from bromwich.checks import as_array, as_positive
 from bromwich.errors import AccuracyError, InputError
 from bromwich.linalg.factor import Factor
 from bromwich.linalg.parallel import Workers, numerics
 from bromwich.method.contour import choose_contour, node_bound
 from bromwich.method.ellipse import inner_ellipse
 from bromwich.method.quadrature import Rule, integrate, trapezoid
-from bromwich.method.resolvent import DirectResolvent
 from bromwich.method.truncation import Arc, truncate
 from bromwich.paper._checks import as_strip
 from bromwich.paper._critical import BoxTooLow, critical_curve, source_singularities, strip_eigenvalues
 from bromwich.paper._pseudospectra import resolvent_grid
-from bromwich.problem.inputs import as_array, as_positive
+from bromwich.paper._resolvent import DirectResolvent
 from bromwich.problem.system import System, make_system
 
 MOST_INTERVALS = 20_000

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bromwich.arrays import Array, Matrix
+from bromwich.checks import as_array, as_count, as_positive
 from bromwich.linalg.parallel import Workers, numerics
 from bromwich.paper._checks import as_entries, as_strip
 from bromwich.paper._lanczos import inverse_norms
 from bromwich.paper._shifted import Banded, Shifted, prepare
-from bromwich.problem.inputs import as_array, as_count, as_positive
 
 
 @dataclass(frozen=True, eq=False)

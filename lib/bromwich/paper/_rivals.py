@@ -9,9 +9,9 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from bromwich.arrays import EPS, Array
+from bromwich.checks import as_count, as_number, as_positive
 from bromwich.errors import InputError
 from bromwich.method.quadrature import Rule
-from bromwich.problem.inputs import as_count, as_number, as_positive
 
 
 def parabola(steps: int, t: float, *, curvature: float, vertex: float = 0.0) -> Rule:

@@ -6,10 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from bromwich.arrays import EPS, Matrix
+from bromwich.checks import as_count, as_positive, expect
 from bromwich.method.truncation import Arc
 from bromwich.paper._checks import as_entries
 from bromwich.paper._pseudospectra import resolvent_norms
-from bromwich.problem.inputs import as_count, as_positive, expect
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bromwich.checks import as_number, as_positive, expect
 from bromwich.errors import InputError
 from bromwich.method.contour import choose_contour
 from bromwich.method.ellipse import InnerEllipse
-from bromwich.method.resolvent import Resolvent
-from bromwich.method.truncation import Arc, cut_for, truncate
-from bromwich.problem.inputs import as_number, as_positive, expect
+from bromwich.method.truncation import Arc, Resolvent, cut_for, truncate
 
 
 @dataclass(frozen=True)

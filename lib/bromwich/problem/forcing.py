@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from bromwich.arrays import EPS, Array, all_real
+from bromwich.checks import as_vector
 from bromwich.errors import InputError
-from bromwich.problem.inputs import as_vector
 
 # The power that stands for delta(t), whose transform continues the series power! / z^(power + 1).
 IMPULSE = -1
@@ -55,7 +55,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Image:
+class LaplaceTransform:
     """A source known by its Laplace transform, with time counted from `start`."""
 
     func: Callable[[complex], Any]
@@ -82,16 +82,16 @@ class Forcing:
 
     terms: tuple[Term, ...] = ()
     tables: tuple[Table, ...] = ()
-    images: tuple[Image, ...] = ()
+    transforms: tuple[LaplaceTransform, ...] = ()
 
     def transform(self, z: complex) -> Array | float:
         """The Laplace transform, for a source that has no break after t = 0."""
-        return sum(term.factor(z) * term.vector for term in self.terms) + sum(f(z) for f in self.images)
+        return sum(term.factor(z) * term.vector for term in self.terms) + sum(f(z) for f in self.transforms)
 
     def singularities(self) -> Array:
         """The poles and branch points of `transform`."""
         rates = np.array([term.rate for term in self.terms if term.power != IMPULSE], complex)
-        return np.unique(np.concatenate([rates, *(image.singularities for image in self.images)]))
+        return np.unique(np.concatenate([rates, *(transform.singularities for transform in self.transforms)]))
 
     def is_real(self, frequency: float = 1.0) -> bool:
         """Whether b(t) is real: complex terms must come in conjugate pairs."""
@@ -101,11 +101,11 @@ class Forcing:
             for (rate, power, start), vector in vectors.items()
         )
         tables = all(all_real(table.values, table.directions) for table in self.tables)
-        return paired and tables and all(image.is_real(frequency) for image in self.images)
+        return paired and tables and all(transform.is_real(frequency) for transform in self.transforms)
 
     def is_nonnegative(self) -> bool:
         """Whether the parts show that b(t) >= 0: each is so, or they are constants whose running sum is."""
-        if self.images or not all(all_real(term.vector, term.rate) for term in self.terms):
+        if self.transforms or not all(all_real(term.vector, term.rate) for term in self.terms):
             return False
         level: Array | float = 0.0
         for term in sorted(self.terms, key=lambda term: term.start):

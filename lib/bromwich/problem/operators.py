@@ -7,7 +7,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from bromwich.arrays import Array, Matrix, noise
 from bromwich.errors import InputError
-from bromwich.problem.inputs import as_matrix
+from bromwich.problem.matrices import as_matrix
 
 LINEAR = 1e-12  # the relative defect that rounding in a long row may explain
 SMALL_OPERATOR = 400  # up to this size, reading off the entries costs less than estimating the spectrum

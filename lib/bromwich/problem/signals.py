@@ -10,18 +10,17 @@ from math import log, sqrt
 
 import numpy as np
 
-from bromwich.arrays import Array
+from bromwich.arrays import HUGE, Array
 from bromwich.linalg.rank import compress
 from bromwich.linalg.steps import gaps, scan
 from bromwich.problem.forcing import IMPULSE, Forcing, Table, Term
-from bromwich.problem.goal import HUGE
 
 CHUNK = 2**18  # numbers in one batch of steps: enough for BLAS, and few enough for the cache
 SERIES_TERMS = 20  # with 9 sqrt(degree) more, the series of a moment is summed to rounding
 
 
 @dataclass(frozen=True)
-class Wave:
+class ExpPolynomial:
     """p signals. A time s after knots[k], they are exp(rate s) sum_j coefficients[k, j] (s / unit)^j.
 
     Before the first knot they are zero. If `impulsive`, they are coefficients[k, 0] delta(t - knots[k]).
@@ -50,7 +49,7 @@ class Wave:
                 rows[:, j] += x * rows[:, j + 1]
         return rows
 
-    def between(self, start: float, end: float) -> Wave:
+    def between(self, start: float, end: float) -> ExpPolynomial:
         """The same from `start` on, which becomes time zero, without the knots from `end` on."""
         first, last = np.searchsorted(self.knots, [start, end])
         knots, rows = self.knots[first:last], self.coefficients[first:last]
@@ -60,46 +59,54 @@ class Wave:
 
 
 @dataclass(frozen=True)
-class Drive:
-    """b(t) = (the sum of the waves at t) @ vectors."""
+class Input:
+    """b(t) = (the sum of the components at t) @ vectors."""
 
     vectors: Array
-    waves: tuple[Wave, ...] = ()
+    components: tuple[ExpPolynomial, ...] = ()
 
-    def between(self, start: float, end: float) -> Drive:
-        """See `Wave.between`."""
-        return self.keeping([wave.between(start, end) for wave in self.waves]) if self.waves else self
+    def between(self, start: float, end: float) -> Input:
+        """See `ExpPolynomial.between`."""
+        return (
+            self.keeping([component.between(start, end) for component in self.components])
+            if self.components
+            else self
+        )
 
-    def keeping(self, waves: Sequence[Wave], columns: Array | slice = slice(None)) -> Drive:
-        """These waves and vectors, without those that play no part."""
+    def keeping(self, components: Sequence[ExpPolynomial], columns: Array | slice = slice(None)) -> Input:
+        """These components and vectors, without those that play no part."""
         used = np.zeros(len(self.vectors), bool)
-        for wave in waves:
-            used[columns] |= wave.coefficients[:, :, columns].any(axis=(0, 1))
-        waves = [replace(wave, coefficients=wave.coefficients[:, :, used]) for wave in waves]
-        return Drive(self.vectors[used], tuple(wave for wave in waves if wave.coefficients.any()))
+        for component in components:
+            used[columns] |= component.coefficients[:, :, columns].any(axis=(0, 1))
+        components = [
+            replace(component, coefficients=component.coefficients[:, :, used]) for component in components
+        ]
+        return Input(
+            self.vectors[used], tuple(component for component in components if component.coefficients.any())
+        )
 
     def knots(self) -> Array:
         """The times at which a formula changes, sorted."""
-        return np.unique(np.concatenate([np.empty(0), *(wave.knots for wave in self.waves)]))
+        return np.unique(np.concatenate([np.empty(0), *(component.knots for component in self.components)]))
 
     def grid(self, times: Array) -> Array:
         """Zero, the sorted `times`, and the knots among them."""
-        knots = [wave.knots[wave.knots < times[-1]] for wave in self.waves]
+        knots = [component.knots[component.knots < times[-1]] for component in self.components]
         return np.unique(np.concatenate([[0.0], times, *knots])) if knots else np.concatenate([[0.0], times])
 
     def variation(self, times: Array) -> tuple[Array, Array]:
         """The first signal's impulses, summed in size up to each time, and a bound on its variation."""
         grid = self.grid(times)
         lengths, (kicks, changes) = np.diff(grid), np.zeros((2, len(grid) - 1))
-        for wave in self.waves:
-            after, before = wave.at(grid[:-1])[:, :, 0], wave.at(grid[1:], before=True)[:, 0, 0]
-            if wave.impulsive:
+        for component in self.components:
+            after, before = component.at(grid[:-1])[:, :, 0], component.at(grid[1:], before=True)[:, 0, 0]
+            if component.impulsive:
                 kicks += np.abs(after[:, 0])
                 continue
-            terms = np.abs(after) * (lengths[:, None] / wave.unit) ** np.arange(wave.degree + 1)
-            within = terms[:, 1:].sum(axis=1) + terms.sum(axis=1) * abs(wave.rate) * lengths
+            terms = np.abs(after) * (lengths[:, None] / component.unit) ** np.arange(component.degree + 1)
+            within = terms[:, 1:].sum(axis=1) + terms.sum(axis=1) * abs(component.rate) * lengths
             changes += np.abs(after[:, 0] - np.r_[0, before[:-1]])
-            changes += within * np.maximum(np.exp(wave.rate.real * lengths), 1)
+            changes += within * np.maximum(np.exp(component.rate.real * lengths), 1)
         wanted = np.searchsorted(grid, times) - 1
         return np.cumsum(kicks)[wanted], np.cumsum(changes)[wanted]
 
@@ -118,7 +125,9 @@ class Drive:
 
         for first in range(0, len(lengths), size):
             h, starts = lengths[first : first + size], grid[:-1][first : first + size]
-            loads = reduce(np.add, (_over_one_step(wave, points, starts, h) for wave in self.waves))
+            loads = reduce(
+                np.add, (_over_one_step(component, points, starts, h) for component in self.components)
+            )
             loads[:1] += advance(state[None], h[:1])
             state = scan(advance, loads, h)[-1]
             rows = slice(*np.searchsorted(wanted, [first, first + size]))
@@ -126,9 +135,9 @@ class Drive:
         return result
 
 
-def impulse_at_zero() -> Drive:
+def impulse_at_zero() -> Input:
     """The signal delta(t). A start is the source M u0 delta(t)."""
-    return Drive(np.ones((1, 1)), (Wave(0.0, np.zeros(1), np.ones((1, 1, 1)), 1.0, impulsive=True),))
+    return Input(np.ones((1, 1)), (ExpPolynomial(0.0, np.zeros(1), np.ones((1, 1, 1)), 1.0, impulsive=True),))
 
 
 def _distinct(lengths: Array) -> tuple[Array, Array | slice]:
@@ -140,16 +149,19 @@ def _distinct(lengths: Array) -> tuple[Array, Array | slice]:
     )
 
 
-def _over_one_step(wave: Wave, points: Array, starts: Array, lengths: Array) -> Array:
-    """The response from rest to each step's part of the wave."""
+def _over_one_step(component: ExpPolynomial, points: Array, starts: Array, lengths: Array) -> Array:
+    """The response from rest to each step's part of the component."""
     distinct, which = _distinct(lengths)
-    exponents, rows = np.multiply.outer(distinct, points), wave.at(starts)
-    if wave.impulsive:
+    exponents, rows = np.multiply.outer(distinct, points), component.at(starts)
+    if component.impulsive:
         return rows[:, 0, :, None] * np.exp(exponents)[which, None]
     rows = (
-        rows * (lengths[:, None] * (lengths[:, None] / wave.unit) ** np.arange(wave.degree + 1))[:, :, None]
+        rows
+        * (lengths[:, None] * (lengths[:, None] / component.unit) ** np.arange(component.degree + 1))[
+            :, :, None
+        ]
     )
-    moments = _moments(exponents, wave.rate * distinct[:, None] + 0 * points, wave.degree)
+    moments = _moments(exponents, component.rate * distinct[:, None] + 0 * points, component.degree)
     return reduce(np.add, (rows[:, j, :, None] * moment[which, None] for j, moment in enumerate(moments)))
 
 
@@ -173,17 +185,21 @@ def _moments(a: Array, b: Array, degree: int) -> Array:
     return moments
 
 
-def make_drive(forcing: Forcing, n: int, unit: float, real: bool, tabulated: Sequence[Drive] = ()) -> Drive:
+def make_input(forcing: Forcing, n: int, unit: float, real: bool, tabulated: Sequence[Input] = ()) -> Input:
     """The source with as few vectors as will do, real ones if it is `real`. `tabulated` are its images."""
-    drives = [*tabulated, *(_from_table(table, unit) for table in forcing.tables)]
+    inputs = [*tabulated, *(_from_table(table, unit) for table in forcing.tables)]
     if forcing.terms:
-        drives.append(_from_terms(forcing.terms, unit, real))
-    if len(drives) < 2:
-        return drives[0] if drives else Drive(np.empty((0, n)))
-    coordinates, vectors = _fewer(np.vstack([drive.vectors for drive in drives]))
-    blocks = np.split(coordinates, np.cumsum([len(drive.vectors) for drive in drives])[:-1])
-    pairs = ((wave, block) for drive, block in zip(drives, blocks, strict=True) for wave in drive.waves)
-    return Drive(vectors, tuple(replace(w, coefficients=w.coefficients @ block) for w, block in pairs))
+        inputs.append(_from_terms(forcing.terms, unit, real))
+    if len(inputs) < 2:
+        return inputs[0] if inputs else Input(np.empty((0, n)))
+    coordinates, vectors = _fewer(np.vstack([source.vectors for source in inputs]))
+    blocks = np.split(coordinates, np.cumsum([len(source.vectors) for source in inputs])[:-1])
+    pairs = (
+        (component, block)
+        for source, block in zip(inputs, blocks, strict=True)
+        for component in source.components
+    )
+    return Input(vectors, tuple(replace(w, coefficients=w.coefficients @ block) for w, block in pairs))
 
 
 def _fewer(rows: Array) -> tuple[Array, Array]:
@@ -193,7 +209,7 @@ def _fewer(rows: Array) -> tuple[Array, Array]:
     return np.eye(len(rows)), rows
 
 
-def _from_table(table: Table, unit: float) -> Drive:
+def _from_table(table: Table, unit: float) -> Input:
     values, vectors = (
         (table.values, table.directions) if table.directions is not None else _fewer(table.values)
     )
@@ -201,11 +217,11 @@ def _from_table(table: Table, unit: float) -> Drive:
         np.diff(values, axis=0, append=values[-1:]) * (unit / np.diff(table.times, append=np.inf))[:, None]
     )
     rows = values[:, None] if table.hold else np.stack([values, slopes], axis=1)
-    return Drive(vectors, (Wave(0.0, table.times, rows, unit),))
+    return Input(vectors, (ExpPolynomial(0.0, table.times, rows, unit),))
 
 
-def _from_terms(terms: Sequence[Term], unit: float, real: bool) -> Drive:
-    """One wave for each rate, and one for the impulses."""
+def _from_terms(terms: Sequence[Term], unit: float, real: bool) -> Input:
+    """One component for each rate, and one for the impulses."""
 
     def kind(term: Term) -> tuple[bool, float, float]:
         return term.power == IMPULSE, term.rate.real, term.rate.imag
@@ -217,7 +233,7 @@ def _from_terms(terms: Sequence[Term], unit: float, real: bool) -> Drive:
         coordinates = parts[: len(rows)] + 1j * parts[len(rows) :]
     else:
         coordinates, vectors = _fewer(rows)
-    waves = []
+    components = []
     for (impulsive, *_), group in groupby(zip(terms, coordinates, strict=True), lambda pair: kind(pair[0])):
         own, weights = zip(*group, strict=True)
         knots, powers = np.unique([term.start for term in own]), [max(term.power, 0) for term in own]
@@ -226,7 +242,7 @@ def _from_terms(terms: Sequence[Term], unit: float, real: bool) -> Drive:
         )
         for term, power, weight in zip(own, powers, weights, strict=True):
             table[np.searchsorted(knots, term.start), power] += weight * np.float64(unit) ** power
-        waves.append(Wave(own[0].rate, knots, table, unit, impulsive))
+        components.append(ExpPolynomial(own[0].rate, knots, table, unit, impulsive))
         for k in range(1, 1 if impulsive else len(knots)):  # the earlier terms go on
-            table[k] += waves[-1].at(knots[k : k + 1], before=True)[0]
-    return Drive(vectors, tuple(waves))
+            table[k] += components[-1].at(knots[k : k + 1], before=True)[0]
+    return Input(vectors, tuple(components))

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from bromwich.checks import as_array, as_number, as_vector, is_vector, shape_of
 from bromwich.errors import InputError
-from bromwich.problem.forcing import IMPULSE, Forcing, Image, Table, Term
-from bromwich.problem.goal import NO_LIMITS, Limits
-from bromwich.problem.inputs import as_array, as_number, as_vector, is_vector, shape_of
+from bromwich.limits import NO_LIMITS, Limits
+from bromwich.problem.forcing import IMPULSE, Forcing, LaplaceTransform, Table, Term
 from bromwich.problem.sources import Delayed, Exponential, Impulse, Sampled, Sinusoid, Transform
 
 MAX_POWER = 100  # beyond it, factorials times ordinary data leave the range of floating point
@@ -26,11 +26,11 @@ def as_forcing(source: Any, n: int, limits: Limits = NO_LIMITS) -> Forcing:
     return Forcing(
         tuple(term for term in merged.values() if term.vector.any()),
         tuple(part for part in parts if isinstance(part, Table)),
-        tuple(part for part in parts if isinstance(part, Image)),
+        tuple(part for part in parts if isinstance(part, LaplaceTransform)),
     )
 
 
-def _parts(source: Any, n: int, start: float, limits: Limits) -> Iterator[Term | Table | Image]:
+def _parts(source: Any, n: int, start: float, limits: Limits) -> Iterator[Term | Table | LaplaceTransform]:
     match source:
         case None:
             return
@@ -59,7 +59,7 @@ def _parts(source: Any, n: int, start: float, limits: Limits) -> Iterator[Term |
             if not callable(source.func):
                 raise InputError("source: a Transform's func must be a function of z that returns a vector.")
             points = as_array(source.singularities, "source: singularities").ravel()
-            yield Image(source.func, points.astype(complex), start, n)
+            yield LaplaceTransform(source.func, points.astype(complex), start, n)
         case list() | tuple() if not _is_one_vector(source, n):
             for item in source:
                 yield from _parts(item, n, start, limits)

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from bromwich.arrays import Array, Matrix, all_real
+from bromwich.checks import as_vector
 from bromwich.errors import InputError
 from bromwich.problem.forcing import Forcing
-from bromwich.problem.inputs import as_matrix, as_vector
+from bromwich.problem.matrices import as_matrix
 from bromwich.problem.source_inputs import as_forcing
 
 

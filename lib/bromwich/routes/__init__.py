@@ -1,4 +1,4 @@
-"""The ways to advance in time. `leg` defines what each is given and returns.
+"""The ways to advance in time. `interval` defines what each is given and returns.
 
 - `series`: polynomials of an ellipse around the numerical range, by products alone.
 - `reduced`: the paper's contour on shift-invert Krylov bases.

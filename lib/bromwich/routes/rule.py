@@ -16,14 +16,13 @@ from math import ceil, log
 import numpy as np
 import scipy.linalg as la
 
-from bromwich.arrays import EPS, Array, max_norm, row_norms
+from bromwich.arrays import EPS, TINY, Array, max_norm, row_norms
 from bromwich.enclosure.boundary import INFINITE, NEAREST, ladder
 from bromwich.enclosure.discs import Region
 from bromwich.enclosure.enclose import HARMLESS
-from bromwich.enclosure.knowledge import Knowledge
+from bromwich.enclosure.spectral_cache import SpectralCache
 from bromwich.linalg.pencil import CACHE_SHARE, COMPLEX_BYTES
-from bromwich.problem.goal import TINY
-from bromwich.routes.leg import Leg, Passage, Unsuited
+from bromwich.routes.interval import Interval, StepResult, Unsuited
 from bromwich.routes.reduced.basis import SOLVE_WORK, STEP_WORK
 from bromwich.routes.reduced.bound import CROUZEIX
 from bromwich.stats import Tally
@@ -34,7 +33,7 @@ PARABOLA = [-1.5, 2j, 0.5]  # about where the best nodes for the negative axis l
 SWEEPS, PER_DECADE = 6, 24  # of the fit, which settles in about four; the error has some ten humps a decade
 FIT_WORK, COMPLEX = 1e7, 1.7  # operations for the fit, and the cost of complex arithmetic beside real
 USELESS = 0.1  # a fit with this error will not be saved by a few more nodes
-MARGIN = 10.0  # on a measured error, which is that of one node
+ONE_NODE_MARGIN = 10.0  # on a measured error, which is that of one node
 
 
 @dataclass(frozen=True)
@@ -52,8 +51,8 @@ class Rule:
 
     name, certain, proved, rate = "rule", True, True, np.inf
 
-    def __init__(self, known: Knowledge, whole: Leg, tally: Tally) -> None:
-        self.known, self.pencil, self.stride, self.work = known, known.pencil, whole.end, np.inf
+    def __init__(self, known: SpectralCache, whole: Interval, tally: Tally) -> None:
+        self.known, self.pencil, self.step_size, self.work = known, known.pencil, whole.end, np.inf
         self.enclosure = known.enclosure(whole.end, tally, factorise=True)
         if self.enclosure.proved and self.enclosure.rate * whole.end <= HARMLESS:
             needed = ((whole.floors + TINY) / (self._norms(whole.states) + TINY)).min()
@@ -69,7 +68,7 @@ class Rule:
     def prepare(self, tally: Tally) -> None:
         """Raises `Unsuited` if no rule is good enough, as on a tall region."""
         if self.fit is None:
-            region, t = self.enclosure.region, self.stride
+            region, t = self.enclosure.region, self.step_size
             assert region is not None
             counts = range(self.pairs, min(self.pairs + SWEEPS, MOST_PAIRS + 1))
             fits: Iterator[_Fit] = (
@@ -85,31 +84,33 @@ class Rule:
         sizes = row_norms(states)[:, None] + TINY
         ratios = (self.pencil.times_mass((states / sizes).T).T * states / sizes).sum(axis=1)
         flat = self.enclosure.region is not None and not self.enclosure.region.height
-        return (1 if flat else CROUZEIX) * self.enclosure.spread * sizes[:, 0] * np.sqrt(np.abs(ratios))
+        return (
+            (1 if flat else CROUZEIX) * self.enclosure.norm_constant * sizes[:, 0] * np.sqrt(np.abs(ratios))
+        )
 
-    def advance(self, leg: Leg, tally: Tally) -> Passage:
-        if self.fit is None or self.enclosure.region is None or len(leg.times) > 1:
+    def advance(self, interval: Interval, tally: Tally) -> StepResult:
+        if self.fit is None or self.enclosure.region is None or len(interval.times) > 1:
             raise Unsuited
-        pencil, fit, t, passage = self.pencil, self.fit, leg.end, Passage(leg)
-        total, b = fit.constant * leg.states.T, pencil.times_mass(leg.states.T) / t + 0j
-        sizes, gains = max_norm(leg.states), np.abs(fit.weights / fit.nodes.imag)
+        pencil, fit, t, result = self.pencil, self.fit, interval.end, StepResult(interval)
+        total, b = fit.constant * interval.states.T, pencil.times_mass(interval.states.T) / t + 0j
+        sizes, gains = max_norm(interval.states), np.abs(fit.weights / fit.nodes.imag)
         radius = max(-self.enclosure.region.left, pencil.radius)
         # A stable LU is exact for an A that differs by eps |A|. If that is too much, the loss is measured.
-        passage.rounding[0] = EPS * gains.sum() * (MARGIN + radius * t) * sizes
+        result.rounding[0] = EPS * gains.sum() * (ONE_NODE_MARGIN + radius * t) * sizes
         for z, weight, gain in zip(fit.nodes.tolist(), fit.weights, gains, strict=True):
             factor = pencil.factor(z / t, tally)
             with tally.timing("nodes"):
                 x = factor.solve(b)
-                if gain == gains.max() and (passage.rounding[0] > leg.floors).any():
+                if gain == gains.max() and (result.rounding[0] > interval.floors).any():
                     lost = abs(weight) * max_norm(factor.correction(b, x, pencil.accurate()).T)
-                    passage.rounding[0] = MARGIN * (lost + EPS * gains.sum() * sizes)
+                    result.rounding[0] = ONE_NODE_MARGIN * (lost + EPS * gains.sum() * sizes)
             total = total + (weight * x).real
             tally.count(solves=len(sizes), work=COMPLEX * SOLVE_WORK * factor.entries * len(sizes))
         if pencil.mass is not None:  # the rounding of M u0, times the condition of M over its diagonal
-            passage.rounding[0] += EPS * self.enclosure.spread**2 * pencil.mass.diagonal().min() * sizes
-        passage.put(total.T[None], 0)
-        passage.approximation[0], passage.nodes = fit.error * self._norms(leg.states), len(fit.nodes)
-        return passage
+            result.rounding[0] += EPS * self.enclosure.norm_constant**2 * pencil.mass.diagonal().min() * sizes
+        result.put(total.T[None], 0)
+        result.approximation[0], result.nodes = fit.error * self._norms(interval.states), len(fit.nodes)
+        return result
 
 
 def _fit(region: Region, t: float, pairs: int) -> _Fit:

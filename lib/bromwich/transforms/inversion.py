@@ -13,11 +13,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from bromwich.arrays import Array, max_norm
+from bromwich.arrays import TINY, Array, max_norm
 from bromwich.errors import InputError, TooLong
 from bromwich.method.automatic import CRITICAL, FINEST, Window, invert
-from bromwich.method.resolvent import Resolvent
-from bromwich.problem.goal import TINY
+from bromwich.method.truncation import Resolvent
 from bromwich.transforms.line import sum_along_line
 
 RATIO = 6.0  # of a window's last time to its first

@@ -14,7 +14,7 @@ from scipy.special import erfc
 
 from bromwich.arrays import EPS, Array, max_norm
 from bromwich.method.automatic import HEADROOM, Window
-from bromwich.method.resolvent import Resolvent
+from bromwich.method.truncation import Resolvent
 
 PERIOD = 6.0  # times the last time; rounding is amplified by exp(DAMPING / PERIOD)
 DAMPING = 34.0  # s P: the next period adds exp(-34) f(t + P)

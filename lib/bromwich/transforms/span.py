@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from bromwich.arrays import EPS, Array, max_norm
-from bromwich.problem.forcing import Image
-from bromwich.problem.goal import TINY
+from bromwich.arrays import EPS, TINY, Array, max_norm
+from bromwich.problem.forcing import LaplaceTransform
 from bromwich.transforms.inversion import EARLIER
 
 NOISE = 30 * EPS  # what is left of a value, after its projection on the span, by rounding alone
@@ -21,22 +20,22 @@ class Widened(Exception):
 class Span:
     """The directions are the orthonormal rows of `basis`. They are real if the source is."""
 
-    def __init__(self, image: Image, real: bool, first: float, last: float) -> None:
-        self.image, self.real, self.basis = image, real, np.empty((0, image.n))
+    def __init__(self, transform: LaplaceTransform, real: bool, first: float, last: float) -> None:
+        self.transform, self.real, self.basis = transform, real, np.empty((0, transform.n))
         frequencies = np.geomspace(1 / last, 1 / (EARLIER * first), SAMPLES) * (1 + 1j)
-        self._coordinates(image.singularities.real.max(initial=0) + frequencies)
-        self.basis = self.basis if len(self.basis) else np.eye(1, image.n)
+        self._coordinates(transform.singularities.real.max(initial=0) + frequencies)
+        self.basis = self.basis if len(self.basis) else np.eye(1, transform.n)
 
     def __call__(self, nodes: Array) -> Array:
         rank = len(self.basis)
-        batches = np.array_split(nodes, min(1 + len(nodes) * self.image.n // BATCH, len(nodes)))
+        batches = np.array_split(nodes, min(1 + len(nodes) * self.transform.n // BATCH, len(nodes)))
         rows = [self._coordinates(some) for some in batches]
         if len(self.basis) > rank:
             raise Widened
         return np.vstack(rows)
 
     def _coordinates(self, nodes: Array) -> Array:
-        values = np.array([self.image(z) for z in nodes.tolist()], complex)
+        values = np.array([self.transform(z) for z in nodes.tolist()], complex)
         sizes = np.abs(values.view(float)).max(axis=1, keepdims=True) + TINY
         parts = np.vstack([values.real / sizes, values.imag / sizes]) if self.real else values / sizes
         rest, coordinates = parts, np.zeros((len(parts), len(self.basis)))
@@ -44,7 +43,7 @@ class Span:
             for _ in range(2):  # long sums round, which a second pass takes out
                 coordinates = coordinates + np.dot(rest, self.basis.conj().T)
                 rest = parts - np.dot(coordinates, self.basis)
-                if len(self.basis) == self.image.n or np.abs(rest).max() <= NOISE * np.sqrt(
+                if len(self.basis) == self.transform.n or np.abs(rest).max() <= NOISE * np.sqrt(
                     1 + len(self.basis)
                 ):
                     pairs = np.array_split(coordinates, 2)

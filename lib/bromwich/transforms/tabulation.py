@@ -15,11 +15,11 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 from scipy.special import factorial
 
-from bromwich.arrays import Array, max_norm
+from bromwich.arrays import TINY, Array, max_norm
 from bromwich.errors import AccuracyError
-from bromwich.problem.forcing import Image
-from bromwich.problem.goal import TINY, Limits
-from bromwich.problem.signals import Drive, Wave
+from bromwich.limits import Limits
+from bromwich.problem.forcing import LaplaceTransform
+from bromwich.problem.signals import ExpPolynomial, Input
 from bromwich.transforms.inversion import EARLIER, RATIO, Inversion, Request
 from bromwich.transforms.span import NOISE, Span, Widened
 
@@ -41,27 +41,27 @@ def request_for(span: Span, ages: Array, precision: float, limits: Limits) -> Re
         limits.memory / (NODE_BYTES * len(span.basis)), limits.work / (NODE_WORK + DEGREE * span.basis.size)
     )
     # About the source's integral up to the first time, against which earlier errors are small enough.
-    point = span.image.singularities.real.max(initial=0) + (RATIO + 1j) / ages[0]
+    point = span.transform.singularities.real.max(initial=0) + (RATIO + 1j) / ages[0]
     impulse = float(np.abs(span(np.array([point]))).max())
     return Request(EARLIER * ages[0], ages[-1], precision, span.real, int(nodes), NAME, impulse=impulse)
 
 
 def tabulate(
-    image: Image, times: Array, fastest: float, precision: float, real: bool, limits: Limits
-) -> tuple[Drive, Drive]:
+    transform: LaplaceTransform, times: Array, fastest: float, precision: float, real: bool, limits: Limits
+) -> tuple[Input, Input]:
     """Two tables with different knots, whose solutions at `times` differ by about the error of the second.
 
     `fastest` bounds the rates of the modes that have not decayed by the first of the times.
     """
-    ages = times[times > image.start] - image.start
+    ages = times[times > transform.start] - transform.start
     shortest = min(precision ** (1 / MOMENTS) / fastest, ages[0] / RATIO)
-    shortest = min(max(shortest, SHORTEST * times[-1], NOISE * image.start), ages[-1] / 2)
-    span = Span(image, real, ages[0], ages[-1])
+    shortest = min(max(shortest, SHORTEST * times[-1], NOISE * transform.start), ages[-1] / 2)
+    span = Span(transform, real, ages[0], ages[-1])
     while True:
         try:
             request = request_for(span, ages, precision / RATIO**2, limits)
             request = replace(request, first=min(request.first, shortest / 2))
-            source = _Source(span, Inversion(span, image.singularities, request), request, times[-1])
+            source = _Source(span, Inversion(span, transform.singularities, request), request, times[-1])
             return source.table(shortest / 2, precision / RATIO), source.table(shortest, precision)
         except Widened:
             continue
@@ -74,8 +74,8 @@ class _Source:
     request: Request
     unit: float
 
-    def table(self, shortest: float, precision: float) -> Drive:
-        start, last = self.span.image.start, self.request.last
+    def table(self, shortest: float, precision: float) -> Input:
+        start, last = self.span.transform.start, self.request.last
         edges = np.geomspace(shortest, last, int(np.ceil(np.log2(last / shortest))) + 1)
         edges = np.unique(start + edges) - start  # rounded as the routes will see them
         # Errors are judged against the source's size so far, so a signal that has died away costs nothing.
@@ -88,7 +88,7 @@ class _Source:
         for row, (a, b, powers) in zip(rows, pieces, strict=True):
             row[: len(powers)] = powers * (self.unit / (b - a)) ** np.arange(len(powers))[:, None]
         knots = start + np.array([a for a, _, _ in pieces])
-        return Drive(self.span.basis, (Wave(0.0, knots, rows, self.unit),))
+        return Input(self.span.basis, (ExpPolynomial(0.0, knots, rows, self.unit),))
 
     def _matching_cubic(self, length: float) -> Array:
         """The k-fold integrals of the source, at the end of the interval, have the transforms b^ / z^k."""
@@ -98,14 +98,14 @@ class _Source:
             return (self.span(z)[:, None] / (z[:, None, None] * length) ** k[:, None]).reshape(len(z), -1)
 
         request = replace(self.request, first=length, last=length, times=at)
-        moments = Inversion(integrals, np.r_[self.span.image.singularities, 0], request)(at)[0]
+        moments = Inversion(integrals, np.r_[self.span.transform.singularities, 0], request)(at)[0]
         return np.linalg.solve(factorial(k - 1) / factorial(k[:, None] + k - 1), moments.reshape(MOMENTS, -1))
 
     def _interpolate(
         self, a: float, b: float, precision: float, scale: float, later: float
     ) -> Iterator[tuple[float, float, Array]]:
         """At Chebyshev points, halving the interval until the series has converged."""
-        start, (values, errors) = self.span.image.start, self.inverse(a + (b - a) * POINTS)
+        start, (values, errors) = self.span.transform.start, self.inverse(a + (b - a) * POINTS)
         series, scale = TO_CHEBYSHEV @ values, max(np.abs(values).max(), scale)
         if not errors.max() <= max(ROUGH, DEGREE * precision) * max(scale, later, TINY):
             raise AccuracyError(

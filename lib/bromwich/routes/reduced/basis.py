@@ -8,15 +8,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from bromwich.arrays import EPS, Array, max_norm, noise, two_norm
+from bromwich.arrays import EPS, TINY, Array, max_norm, noise, two_norm
 from bromwich.linalg.arnoldi import Arnoldi
 from bromwich.linalg.factor import Factor
 from bromwich.linalg.pencil import Pencil
-from bromwich.problem.goal import TINY
 from bromwich.routes.reduced.task import Task
 from bromwich.stats import Tally
 
-MAX_SIZE = 200  # beyond it, orthogonalisation and the small problem cost more than a shorter leg
+MAX_SIZE = 200  # beyond it, orthogonalisation and the small problem cost more than a shorter interval
 MAX_REFINEMENTS = 6  # each gains the digits that the LU has, and an LU with under two is of no use
 EXACT = 100 * EPS  # a correction this small, relative to the solution, ends the refinement
 START_SHARE = 1e-4  # of the tolerance, for the error of the first solve

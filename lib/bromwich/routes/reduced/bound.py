@@ -15,13 +15,15 @@ from bromwich.enclosure.boundary import OPENING, RESOLVED, beside, boundary, dec
 from bromwich.linalg.pencil import Pencil
 from bromwich.linalg.triangular import Triangular
 from bromwich.method.automatic import FINEST, Window
-from bromwich.problem.signals import CHUNK, Drive
+from bromwich.problem.signals import CHUNK, Input
 from bromwich.routes.reduced.basis import Basis
 from bromwich.routes.reduced.contour import Values, by_contour
 from bromwich.routes.reduced.task import ALIVE, Task
 
 CROUZEIX = 1 + np.sqrt(2)
-FEW = 8  # roundings in evaluating F, which are not the basis's error and are counted elsewhere
+EVALUATION_ROUNDINGS = (
+    8  # roundings in evaluating F, which are not the basis's error and are counted elsewhere
+)
 
 
 def test_points(pencil: Pencil, task: Task) -> Array:
@@ -50,7 +52,7 @@ class Bound:
         pencil.limits.check_memory(
             64 * len(task.times) * len(self.points), "The error bound", "ask for fewer times at once"
         )
-        self.factor = CROUZEIX * task.enclosure.spread if task.survey is None else 1.0
+        self.factor = CROUZEIX * task.enclosure.norm_constant if task.survey is None else 1.0
         lasting = self.points[self.points.real * task.ages.min() > ALIVE]
         self.height = float(np.abs(lasting.imag).max(initial=0))
         self.exact, self.exact_noise = self._exact(self.points)
@@ -58,7 +60,7 @@ class Bound:
     def _exact(self, points: Array) -> tuple[Array, Array]:
         """f / |start| for each time and point, and the error of that for each time."""
         task, gains = self.task, self.pole - points
-        if not isinstance(task.signal, Drive):
+        if not isinstance(task.signal, Input):
             modes = Triangular(np.diag(1 / gains), np.eye(len(points)), self.pole, np.ones(len(points)))
             window = Window(task.times[0], task.times[-1], FINEST, False)
             values = by_contour(
@@ -75,32 +77,34 @@ class Bound:
         bounds, where = np.zeros(len(task.times)), np.zeros(len(task.times), complex)
         if arnoldi.invariant:
             return bounds, where
-        profile = arnoldi.profile(points)
+        basis_functions = arnoldi.basis_functions(points)
         noise = values.noise + EPS * (1 + self.pole * task.times**task.order) * values.reached
         size = max(1, CHUNK // len(points))
         for rows in (slice(first, first + size) for first in range(0, len(task.times), size)):
-            errors = self._errors(basis, profile, rows, values.y[rows], noise[rows, None])
+            errors = self._errors(basis, basis_functions, rows, values.y[rows], noise[rows, None])
             bounds[rows], where[rows] = errors.max(axis=1), points[errors.argmax(axis=1)]
         if len(far := self._unresolved(values.modes)):
-            ringing, worst = self._ringing(far, arnoldi.norm * np.abs(arnoldi.profile(far)[0]))
+            ringing, worst = self._ringing(far, arnoldi.norm * np.abs(arnoldi.basis_functions(far)[0]))
             bounds, where = bounds + ringing, np.where(ringing > bounds, worst, where)
         return self.factor * bounds, where
 
-    def _errors(self, basis: Basis, profile: Array, rows: slice, y: Array, noise: Array) -> Array:
+    def _errors(self, basis: Basis, basis_functions: Array, rows: slice, y: Array, noise: Array) -> Array:
         """|F| at these times and each point, less what the `noise` in y explains."""
         task, points, times = self.task, self.points, self.task.times[rows, None]
-        shares = basis.arnoldi.norm * profile[0]
+        shares = basis.arnoldi.norm * basis_functions[0]
         f = np.where(shares == 0, 0, shares * self.exact[rows])
-        F = f - (y @ profile if np.iscomplexobj(y) else (y @ profile.view(float)).view(complex))
+        F = f - (
+            y @ basis_functions if np.iscomplexobj(y) else (y @ basis_functions.view(float)).view(complex)
+        )
         phases = 1 + times**task.order * np.hypot(points.imag, np.maximum(points.real, 0))
-        slack = noise * np.abs(profile).sum(axis=0) + self.exact_noise[rows, None] * np.abs(shares)
-        slack += FEW * EPS * phases * np.abs(f)
+        slack = noise * np.abs(basis_functions).sum(axis=0) + self.exact_noise[rows, None] * np.abs(shares)
+        slack += EVALUATION_ROUNDINGS * EPS * phases * np.abs(f)
         errors = np.maximum(np.abs(F) - slack, 0)
         # An exponential of the source adds F's divided difference between z and its rate.
         w = basis.arnoldi.vectors[: y.shape[1] + 1, basis.n :]
         missed = basis.scales * np.exp(times * task.rates) - y @ w[:-1]
         for rate, last, own in zip(task.rates, w[-1], missed.T, strict=True):
-            difference = np.abs(F * last - own[:, None]) - slack * abs(last) - FEW * noise
+            difference = np.abs(F * last - own[:, None]) - slack * abs(last) - EVALUATION_ROUNDINGS * noise
             gains = np.abs(self.pole - points) / np.maximum(np.abs(points - rate), OPENING / task.last)
             errors += np.maximum(difference, 0) * gains
         return np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
@@ -116,7 +120,7 @@ class Bound:
     def _ringing(self, points: Array, shares: Array) -> tuple[Array, Array]:
         """A bound on the free oscillation that the signal can leave in a mode near one of the points."""
         task = self.task
-        if not isinstance(task.signal, Drive):
+        if not isinstance(task.signal, Input):
             return np.zeros(len(task.times)), points[0]
         exponents = np.minimum(points.real * task.ages.min(), 0) + np.maximum(points.real * task.last, 0)
         gains = shares * np.abs(self.pole - points) * np.exp(exponents)

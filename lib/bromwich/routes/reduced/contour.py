@@ -11,7 +11,7 @@ from bromwich.linalg.triangular import Triangular
 from bromwich.method.automatic import Window, invert, windows
 from bromwich.method.quadrature import NestedSum
 from bromwich.method.truncation import Arc
-from bromwich.routes.leg import Transformed
+from bromwich.routes.interval import Transformed
 
 NEAR = 3.0  # a mode with |Re z| t or Im z t up to about this costs the contour nothing
 LEAST_CONDITION, MOST_CONDITION = 300.0, 1e6  # of an eigenvalue that is taken as a residue, by the precision
@@ -77,9 +77,9 @@ class _Transfer:
         max_nodes = int(np.clip(NODE_WORK / model.triangle.size, LEAST_NODES, MOST_NODES))
         floor = float(np.abs(residues).sum(axis=0).max())
         inverse = invert(remainder, enclosed, window, max_nodes, scan=True, floor=floor)
-        (y, noise), waves = inverse(times), np.nan_to_num(np.exp(np.multiply.outer(times, rates)))
-        y = y + ((waves @ residues).real if window.real else waves @ residues)
-        return y, noise + EPS * max_norm(np.abs(waves) @ np.abs(residues)), inverse.nested, len(rates)
+        (y, noise), exponentials = inverse(times), np.nan_to_num(np.exp(np.multiply.outer(times, rates)))
+        y = y + ((exponentials @ residues).real if window.real else exponentials @ residues)
+        return y, noise + EPS * max_norm(np.abs(exponentials) @ np.abs(residues)), inverse.nested, len(rates)
 
     def _far_modes(self, poles: Array, singularities: Array, window: Window) -> tuple[Array, Array]:
         """The well-conditioned ones that would make the ellipse tall or push it right, and their residues."""

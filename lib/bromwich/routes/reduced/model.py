@@ -14,13 +14,13 @@ from bromwich.arrays import EPS, Array, row_norms
 from bromwich.errors import TooLong
 from bromwich.linalg.triangular import Triangular, schur
 from bromwich.method.automatic import Window
-from bromwich.problem.signals import Drive
-from bromwich.routes.leg import Transformed
+from bromwich.problem.signals import Input
+from bromwich.routes.interval import Transformed
 from bromwich.routes.reduced.contour import Values, by_contour
 from bromwich.routes.reduced.task import Task
 from bromwich.routes.stepping import make_steps, simulate
 
-FEW = 20  # roundings in a scan of steps
+SCAN_ROUNDINGS = 20  # roundings in a scan of steps
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Model:
     def solve(self, task: Task, precision: float) -> Values:
         if not np.isfinite(self.matrix).all():
             raise TooLong("The reduced model is not finite.")
-        if not isinstance(task.signal, Drive):
+        if not isinstance(task.signal, Input):
             return self._by_contour(task, task.signal, precision)
         if task.impulsive:
             with suppress(TooLong):  # far modes may be too ill-conditioned to be residues
@@ -58,7 +58,7 @@ class Model:
         window = Window(task.times[0], task.times[-1], precision, task.real)
         return by_contour(model, self.is_genuine(triangle.diagonal()), signal, task.times, task.order, window)
 
-    def _by_steps(self, drive: Drive, task: Task) -> Values:
+    def _by_steps(self, source: Input, task: Task) -> Values:
         """Split H into a part with rates, y' = (g - 1 / T) y + load s / T, and one that follows s at once."""
         try:
             T, Q, k = la.schur(self.matrix, sort=lambda x, y=0: bool(self.is_genuine(x + 1j * y)))
@@ -68,27 +68,29 @@ class Model:
         coupling = la.solve_sylvester(T[:k, :k], -T[k:, k:], -T[:k, k:]) if 0 < k < len(T) else T[:k, k:]
         y, sizes = np.zeros((len(times), len(T))), np.zeros(len(times))
         if k:
-            inverse, grid = np.linalg.inv(T[:k, :k]), drive.grid(times)
+            inverse, grid = np.linalg.inv(T[:k, :k]), source.grid(times)
             loads = (inverse @ (load[:k] - coupling @ load[k:]))[None]
             wanted = np.searchsorted(grid, times) - 1
-            steps = make_steps(self.pole * np.eye(k) - inverse, loads, drive, grid)
-            states = np.concatenate(list(simulate(steps, loads, drive, np.zeros((1, k)), grid)))[:, 0]
+            steps = make_steps(self.pole * np.eye(k) - inverse, loads, source, grid)
+            states = np.concatenate(list(simulate(steps, loads, source, np.zeros((1, k)), grid)))[:, 0]
             states = states.real if task.real else states
             y, sizes = states[wanted] @ lift, np.maximum.accumulate(row_norms(states))[wanted]
         if k < len(T):
-            instant = _following(T[k:, k:], load[k:], self.pole, drive, times)
+            instant = _following(T[k:, k:], load[k:], self.pole, source, times)
             y = y + (instant.real if task.real else instant) @ (coupling.T @ lift + Q[:, k:].T)
             sizes = np.maximum(sizes, np.maximum.accumulate(row_norms(y)))
-        return Values(y, FEW * EPS * sizes, sizes, self.pole - 1 / np.linalg.eigvals(T).astype(complex))
+        return Values(
+            y, SCAN_ROUNDINGS * EPS * sizes, sizes, self.pole - 1 / np.linalg.eigvals(T).astype(complex)
+        )
 
 
-def _following(T: Array, load: Array, pole: float, drive: Drive, times: Array) -> Array:
+def _following(T: Array, load: Array, pole: float, source: Input, times: Array) -> Array:
     """The solution of T (y' - g y) + y = load s less its transients: a sum over derivatives of s."""
     total = np.zeros((len(times), len(T)), complex)
-    for wave in (wave for wave in drive.waves if not wave.impulsive):
-        inverse = np.linalg.inv(np.eye(len(T)) + (wave.rate - pole) * T)
-        term, rows = inverse @ load, wave.at(times, before=True)[:, :, 0]
-        for j in range(wave.degree + 1):
+    for component in (component for component in source.components if not component.impulsive):
+        inverse = np.linalg.inv(np.eye(len(T)) + (component.rate - pole) * T)
+        term, rows = inverse @ load, component.at(times, before=True)[:, :, 0]
+        for j in range(component.degree + 1):
             total += np.outer(rows[:, j] * float(factorial(j)), term)
-            term = -inverse @ (T @ term) / wave.unit
+            term = -inverse @ (T @ term) / component.unit
     return total

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from bromwich.arrays import EPS, Array, max_norm
+from bromwich.arrays import EPS, TINY, Array, max_norm
 from bromwich.enclosure.probes import OWN_GROWTH
 from bromwich.linalg.pencil import Pencil
 from bromwich.method.automatic import FINEST
-from bromwich.problem.goal import TINY
 from bromwich.routes.reduced.basis import Basis
 from bromwich.routes.reduced.contour import Values
 from bromwich.routes.reduced.model import Model

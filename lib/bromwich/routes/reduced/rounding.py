@@ -11,9 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bromwich.arrays import EPS, Array, max_norm, noise
-from bromwich.problem.goal import TINY
-from bromwich.problem.signals import Drive
+from bromwich.arrays import EPS, TINY, Array, max_norm, noise
+from bromwich.problem.signals import Input
 from bromwich.routes.reduced.contour import Values
 from bromwich.routes.reduced.model import Model
 from bromwich.routes.reduced.projection import Projection
@@ -21,7 +20,7 @@ from bromwich.routes.reduced.task import ALIVE, POLE_RANGE
 
 # A random disturbance of the small problem may by chance do little. So unless its effect is negligible beside
 # the tolerance, it is repeated, and the largest effect gets a margin.
-NEGLIGIBLE, REPEATS, MARGIN = 1e-3, 3, 3.0
+NEGLIGIBLE, REPEATS, TWO_RUN_MARGIN = 1e-3, 3, 3.0
 REFINED = 16 * EPS  # a defect that refined solves would not lower
 BLUR = 100 * EPS  # of an eigenvalue of H, relative to its norm
 
@@ -80,11 +79,13 @@ def measure_rounding(
         gap = np.maximum(gap, projection.lift(projection.solve(replace(model, hessenberg=disturbed)).y - y))
         if (gap <= NEGLIGIBLE * task.allowed(sizes)).all():
             break
-    measured = MARGIN * np.maximum.accumulate(gap) + projection.lift(np.ones((1, y.shape[1]))) * values.noise
-    if task.enclosure.region is None and isinstance(task.signal, Drive):
+    measured = (
+        TWO_RUN_MARGIN * np.maximum.accumulate(gap) + projection.lift(np.ones((1, y.shape[1]))) * values.noise
+    )
+    if task.enclosure.region is None and isinstance(task.signal, Input):
         # An algebraic unknown follows the signal at once, with the error of the first solve.
-        levels = [wave.at(task.times, before=True)[:, 0, 0] for wave in task.signal.waves]
-        measured += MARGIN * max(basis.start_error[0], REFINED) * first * np.abs(levels).sum(axis=0)
+        levels = [component.at(task.times, before=True)[:, 0, 0] for component in task.signal.components]
+        measured += TWO_RUN_MARGIN * max(basis.start_error[0], REFINED) * first * np.abs(levels).sum(axis=0)
     measured, allowed = np.nan_to_num(measured, nan=np.inf), task.allowed(sizes)
 
     refinable = not basis.refine and defect > REFINED and bool((solves > allowed).any())

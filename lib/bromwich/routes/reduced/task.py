@@ -1,4 +1,4 @@
-"""One vector times one signal: the part of a leg that one basis serves."""
+"""One vector times one signal: the part of an interval that one basis serves."""
 
 from __future__ import annotations
 
@@ -7,13 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from bromwich.arrays import Array
+from bromwich.arrays import TINY, Array
 from bromwich.enclosure.enclose import Enclosure
 from bromwich.enclosure.probes import Survey
 from bromwich.linalg.steps import JITTER
-from bromwich.problem.goal import TINY
-from bromwich.problem.signals import Drive
-from bromwich.routes.leg import Transformed
+from bromwich.problem.signals import Input
+from bromwich.routes.interval import Transformed
 
 POLE_TIME = 10.0  # the best pole for one time t is about 10 / t
 POLE_RANGE = 6.0  # a pole serves |z| within about this factor of itself
@@ -34,7 +33,7 @@ class Task:
     """
 
     vector: Array
-    signal: Drive | Transformed
+    signal: Input | Transformed
     couplings: Array
     rates: Array
     times: Array
@@ -49,13 +48,13 @@ class Task:
 
     @cached_property
     def knots(self) -> Array:
-        return self.signal.knots() if isinstance(self.signal, Drive) else np.zeros(1)
+        return self.signal.knots() if isinstance(self.signal, Input) else np.zeros(1)
 
     @cached_property
     def impulsive(self) -> bool:
         """Whether the signal is one impulse."""
-        waves = self.signal.waves if isinstance(self.signal, Drive) else ()
-        return len(waves) == len(self.knots) == 1 and waves[0].impulsive
+        components = self.signal.components if isinstance(self.signal, Input) else ()
+        return len(components) == len(self.knots) == 1 and components[0].impulsive
 
     @property
     def smooth(self) -> bool:
@@ -65,8 +64,8 @@ class Task:
     @property
     def frequency(self) -> float:
         """The largest rate in the signal's formula, in the units of A."""
-        if isinstance(self.signal, Drive):
-            return max(abs(wave.rate) for wave in self.signal.waves)
+        if isinstance(self.signal, Input):
+            return max(abs(component.rate) for component in self.signal.components)
         return float(np.abs(self.signal.singularities).max()) ** self.order
 
     @cached_property

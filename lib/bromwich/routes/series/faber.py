@@ -57,9 +57,10 @@ def _terms(right: Array, scale: Array, q: Array, tol: Array) -> Array:
 
 
 def fit(points: Array, t: float, tol: float, room: float, overhead: float) -> tuple[Ellipse, float]:
-    """The ellipse around `points` that reaches t in fewest products, and the number of legs that it takes.
+    """The ellipse around `points` that reaches t in fewest products, and its number of intervals.
 
-    Its right end amplifies rounding by at most exp(room) in a leg. A leg costs `overhead` products more.
+    Its right end amplifies rounding by at most exp(room) in an interval.
+    An interval costs `overhead` products more.
     """
     x, level = points.real, (points.imag.min() + points.imag.max()) / 2
     y, width = np.abs(points.imag - level), x.max() - x.min()
@@ -70,11 +71,11 @@ def fit(points: Array, t: float, tol: float, room: float, overhead: float) -> tu
     high = np.where(y > 0, high, 0).max(axis=-1)
     scale = (wide + high) / 2
     q = (wide - high) / (wide + high)
-    legs = np.maximum(np.ceil(right * t / room), 1)
-    costs = legs * (overhead + _terms(right * t / legs, scale * t / legs, q, tol / legs))
+    intervals = np.maximum(np.ceil(right * t / room), 1)
+    costs = intervals * (overhead + _terms(right * t / intervals, scale * t / intervals, q, tol / intervals))
     i, j = np.unravel_index(np.argmin(np.nan_to_num(costs, nan=np.inf)), costs.shape)
     centre = complex(right[j] - wide[i, j], level) if level else float(right[j] - wide[i, j])
-    return Ellipse(centre, float(scale[i, j]), float(q[i, j])), float(legs[j])
+    return Ellipse(centre, float(scale[i, j]), float(q[i, j])), float(intervals[j])
 
 
 def polynomials(multiply: Callable[[Array], Array], q: float, block: Array, count: int) -> Iterator[Array]:

@@ -1,4 +1,4 @@
-"""Choose a series' ellipse and legs, and forecast its work."""
+"""Choose a series' ellipse and intervals, and forecast its work."""
 
 from __future__ import annotations
 
@@ -10,14 +10,18 @@ import numpy as np
 from bromwich.arrays import EPS, Array
 from bromwich.linalg.fill import DENSE_SPEED
 from bromwich.linalg.pencil import Pencil
-from bromwich.routes.leg import Leg
+from bromwich.routes.interval import Interval
 from bromwich.routes.series.faber import Ellipse, fit
 
-CALL_WORK, LEG_WORK, SAMPLE_WORK = 6e3, 4e5, 30  # the overheads of a product, a leg, and one f(z, t)
-LEAST_ROOM, MOST_ROOM = 1.0, 12.0  # of Re z t at the ellipse's right end, in one leg
+CALL_WORK, INTERVAL_WORK, SAMPLE_WORK = (
+    6e3,
+    4e5,
+    30,
+)  # the overheads of a product, an interval, and one f(z, t)
+LEAST_ROOM, MOST_ROOM = 1.0, 12.0  # of Re z t at the ellipse's right end, in one interval
 HEADROOM = 30.0  # rounding is planned to stay this far below the tolerance
 COARSEST = 1e-2  # a looser tolerance saves next to no terms
-MAX_SAMPLES = 2**21  # of f(z, t) in one leg, which bounds the memory of the coefficients
+MAX_SAMPLES = 2**21  # of f(z, t) in one interval, which bounds the memory of the coefficients
 INFLATION = 0.01  # Ritz values lie inside the spectrum, by about this fraction of its size
 
 
@@ -34,10 +38,12 @@ class Demand:
     real: bool
 
     @classmethod
-    def of(cls, pencil: Pencil, whole: Leg) -> Demand:
-        size, signals = float(pencil.sizes(whole.states).max()), len(whole.drive.vectors)
+    def of(cls, pencil: Pencil, whole: Interval) -> Demand:
+        size, signals = float(pencil.sizes(whole.states).max()), len(whole.source.vectors)
         tol = min(max(whole.rtol, whole.floors.max() / size if size else 0, EPS), COARSEST)
-        samples = len(whole.times) + signals * sum(len(wave.knots) for wave in whole.drive.waves)
+        samples = len(whole.times) + signals * sum(
+            len(component.knots) for component in whole.source.components
+        )
         width = pencil.n if whole.output is None else whole.output.shape[0]
         decade, columns = 10.0 ** np.floor(np.log10(tol)), len(whole.states) + signals
         return cls(whole.end, decade, columns, len(whole.times), samples, width, whole.real)
@@ -48,7 +54,7 @@ class Plan:
     """It is `imprecise` if rounding alone will be well above the tolerance."""
 
     ellipse: Ellipse
-    stride: float
+    step_size: float
     products: float
     work: float
     imprecise: bool
@@ -60,15 +66,15 @@ def make_plan(pencil: Pencil, points: Array, demand: Demand) -> Plan:
     rounding = EPS * (1 + np.abs(points).max() * t)
     room = min(max(log(demand.tol / (HEADROOM * rounding)), LEAST_ROOM), MOST_ROOM)
     product = demand.columns * (pencil.product_work * (1 if demand.real else 2) + CALL_WORK)
-    ellipse, least = fit(points, t, tail, room, LEG_WORK / product)
-    # More legs need more terms in all, but each term serves fewer times.
-    legs = least * 2.0 ** np.arange(np.log2(demand.samples * MAX_SAMPLES))
-    terms, samples = ellipse.terms(t / legs, tail / legs), np.ceil(demand.samples / legs)
-    sums = 2 * demand.columns * demand.width / DENSE_SPEED * demand.times / legs
-    works = legs * (LEG_WORK + terms * (product + 2 * SAMPLE_WORK * samples + sums))
+    ellipse, least = fit(points, t, tail, room, INTERVAL_WORK / product)
+    # More intervals need more terms in all, but each term serves fewer times.
+    intervals = least * 2.0 ** np.arange(np.log2(demand.samples * MAX_SAMPLES))
+    terms, samples = ellipse.terms(t / intervals, tail / intervals), np.ceil(demand.samples / intervals)
+    sums = 2 * demand.columns * demand.width / DENSE_SPEED * demand.times / intervals
+    works = intervals * (INTERVAL_WORK + terms * (product + 2 * SAMPLE_WORK * samples + sums))
     best = np.argmin(np.where(2 * terms * samples <= MAX_SAMPLES, works, np.inf))
-    products = demand.columns * legs[best] * terms[best]
-    return Plan(ellipse, t / legs[best], products, works[best], rounding > HEADROOM * demand.tol)
+    products = demand.columns * intervals[best] * terms[best]
+    return Plan(ellipse, t / intervals[best], products, works[best], rounding > HEADROOM * demand.tol)
 
 
 def around(ritz_values: list[Array], real: bool, t: float) -> Array:

@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from bromwich.arrays import EPS, Array, Matrix, max_norm
-from bromwich.enclosure.knowledge import Knowledge
+from bromwich.arrays import EPS, HUGE, Array, Matrix, max_norm
+from bromwich.enclosure.spectral_cache import SpectralCache
 from bromwich.engine.choice import choices
-from bromwich.engine.looks import growth_of_errors, peaks_between
+from bromwich.engine.estimates import growth_of_errors, peaks_between
 from bromwich.engine.march import Run, march
 from bromwich.engine.verdict import excess
 from bromwich.errors import AccuracyError, OutOfMemory
 from bromwich.linalg.pencil import Pencil
-from bromwich.problem.goal import HUGE, Goal
+from bromwich.problem.goal import Goal
 from bromwich.routes.dense import Dense, repeat
-from bromwich.routes.leg import Leg, Route, Unsuited
-from bromwich.routes.series.plan import LEG_WORK
+from bromwich.routes.interval import Interval, Route, Unsuited
+from bromwich.routes.series.plan import INTERVAL_WORK
 from bromwich.stats import Tally
 
 AIM = 0.4  # of the tolerance, for approximation and for rounding each
@@ -33,11 +33,11 @@ SECOND_OPINION, LEAST_WORK = 4.0, 4e8
 class Control:
     """One call's means."""
 
-    known: Knowledge
+    known: SpectralCache
     tally: Tally
     progress: bool
 
-    def best(self, whole: Leg, goal: Goal, output: Matrix | None = None) -> Run:
+    def best(self, whole: Interval, goal: Goal, output: Matrix | None = None) -> Run:
         """The first run that meets the goal, or else the one that came nearest."""
         pencil, limit = self.known.pencil, self.known.pencil.limits.work
         if output is not None:
@@ -66,28 +66,30 @@ class Control:
             return runs[0]
         raise short or _too_dear(needed, limit)
 
-    def repeat(self, whole: Leg, goal: Goal) -> Run | None:
+    def repeat(self, whole: Interval, goal: Goal) -> Run | None:
         """The short way for a step without a source whose matrix is kept, if its bound meets the goal."""
         step = repeat(self.known.pencil, whole.states, whole.end) if len(whole.times) == 1 else None
         if step is None or goal.relative_to != "peak" or not step[1] <= AIM * goal.rtol:
             return None
         peaks = np.maximum(max_norm(whole.states), max_norm(step[0]))[None]
-        run = Run(step[0][None], step[1] * peaks, step[1] * peaks, peaks, route=Dense.name, legs=1)
+        run = Run(step[0][None], step[1] * peaks, step[1] * peaks, peaks, route=Dense.name, intervals=1)
         return run if peaks.max() < HUGE else None
 
-    def _along(self, routes: list[Route], whole: Leg, goal: Goal) -> Run:
+    def _along(self, routes: list[Route], whole: Interval, goal: Goal) -> Run:
         route, known = routes[0], self.known
         if route.certain and route.work > whole.budget:
             raise Unsuited(route.work)
         route.prepare(self.tally)
         growth = growth_of_errors(known, routes, whole, self.tally)
-        foreseen = growth(whole.end) if route.stride < whole.end else growth.beyond(route.rate, whole.end)
-        may_rise = whole.drive.waves or whole.transformed or not route.enclosure or growth(whole.end) > 1
+        foreseen = growth(whole.end) if route.step_size < whole.end else growth.beyond(route.rate, whole.end)
+        may_rise = (
+            whole.source.components or whole.transformed or not route.enclosure or growth(whole.end) > 1
+        )
         aim, runs = 1 / min(float(foreseen), FORESEEN), list[Run]()
         peaks: Array | float | None = None
         while len(runs) < ATTEMPTS:
-            leg = replace(whole, rtol=aim * whole.rtol, floors=aim * whole.floors)
-            runs.append(run := march(routes, known.pencil, leg, growth, self.tally, self.progress))
+            interval = replace(whole, rtol=aim * whole.rtol, floors=aim * whole.floors)
+            runs.append(run := march(routes, known.pencil, interval, growth, self.tally, self.progress))
             run.guard = "none" if route.enclosure is None else "bounds" if route.proved else "probes"
             blocked = (run.errors if len(runs) > 1 else run.rounding) > goal.allowed(run.peaks)
             if goal.rtol and may_rise and peaks is None and blocked.any():
@@ -95,7 +97,9 @@ class Control:
                 peaks = peaks_between(known, routes, whole, missed, growth, self.tally)
             run.peaks = run.peaks if peaks is None else np.maximum(run.peaks, peaks)
             if (shortfall := excess(run, goal)) <= 1:
-                known.spent += route.work + 2 * LEG_WORK if route.enclosure and not whole.drive.waves else 0
+                known.spent += (
+                    route.work + 2 * INTERVAL_WORK if route.enclosure and not whole.source.components else 0
+                )
                 return run
             rounding = (run.rounding / goal.allowed(run.peaks)).max()
             if route.enclosure is None or not rounding <= (1 if len(runs) > 1 else HOPELESS):
@@ -106,9 +110,9 @@ class Control:
         return min(runs, key=lambda run: excess(run, goal))
 
 
-def _watching(pencil: Pencil, whole: Leg, output: Matrix) -> Matrix:
+def _watching(pencil: Pencil, whole: Interval, output: Matrix) -> Matrix:
     """C in the pencil's units, with a row for each unknown that a source moves first, to show the peak."""
-    vectors = [*whole.drive.vectors, *(part.vector for part in whole.transformed)]
+    vectors = [*whole.source.vectors, *(part.vector for part in whole.transformed)]
     extra = sp.eye_array(pencil.n, format="csr")[sorted({int(np.abs(v).argmax()) for v in vectors})]
     if sp.issparse(output):
         output = sp.csr_array(sp.vstack([output, extra]))

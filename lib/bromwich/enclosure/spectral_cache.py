@@ -17,7 +17,7 @@ MAX_POLES = 32
 HORIZON_RATIO = 4.0  # what was found for one horizon serves down to this much shorter ones
 
 
-class Knowledge:
+class SpectralCache:
     """A pencil, the workers that hold it, and what has been proved or probed. Threads may share it."""
 
     def __init__(self, pencil: Pencil, executor: Any) -> None:

@@ -9,7 +9,9 @@ import numpy as np
 from bromwich.arrays import Array
 
 UNLUCKY = 10.0  # a random vector may hold this many times too little of what grows
-MOMENTS = np.array([0, 1 / 4, 1 / 2, 3 / 4])[:, None, None]  # of a leg, at which an error is supposed made
+MOMENTS = np.array([0, 1 / 4, 1 / 2, 3 / 4])[
+    :, None, None
+]  # of an interval, at which an error is supposed made
 
 
 @dataclass(frozen=True)

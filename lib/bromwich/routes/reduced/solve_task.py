@@ -8,10 +8,9 @@ from math import log
 
 import numpy as np
 
-from bromwich.arrays import EPS, Array
+from bromwich.arrays import EPS, TINY, Array
 from bromwich.errors import TooLong
 from bromwich.linalg.pencil import Pencil
-from bromwich.problem.goal import TINY
 from bromwich.routes.reduced.bound import Bound
 from bromwich.routes.reduced.contour import Values
 from bromwich.routes.reduced.projection import Projection
@@ -27,7 +26,7 @@ RADIANS = 100.0  # that one basis can follow in a continuum of modes
 
 
 @dataclass(frozen=True)
-class Piece:
+class TaskSolution:
     """u = values.y @ vectors. `change` is the difference from a smaller basis, where there is no proof."""
 
     vectors: Array
@@ -38,32 +37,38 @@ class Piece:
     poles: tuple[float, ...]
 
 
-def solve_task(pencil: Pencil, task: Task) -> tuple[Piece | TooLong | None, Tally]:
+def solve_task(pencil: Pencil, task: Task) -> tuple[TaskSolution | TooLong | None, Tally]:
     """None is a solution at rest. A failure is returned, so that its work is still counted.
 
     If rounding is too large, the task is solved again with refined solves, or with a better pole.
     """
     tally = Tally()
     try:
-        piece = _with_pole(pencil, task, task.poles[0], tally)
-        if piece and piece.rounding.shortfall > 1 and piece.rounding.pole > POLE_RANGE / 2 * task.poles[0]:
+        solution = _with_pole(pencil, task, task.poles[0], tally)
+        if (
+            solution
+            and solution.rounding.shortfall > 1
+            and solution.rounding.pole > POLE_RANGE / 2 * task.poles[0]
+        ):
             with suppress(TooLong):
-                other = _with_pole(pencil, task, rounded(piece.rounding.pole), tally)
-                piece = other if other and other.rounding.shortfall < piece.rounding.shortfall else piece
+                other = _with_pole(pencil, task, rounded(solution.rounding.pole), tally)
+                solution = (
+                    other if other and other.rounding.shortfall < solution.rounding.shortfall else solution
+                )
     except TooLong as error:
         return error.with_traceback(None), tally
-    return piece, tally
+    return solution, tally
 
 
-def _with_pole(pencil: Pencil, task: Task, pole: float, tally: Tally) -> Piece | None:
-    piece = _grow(Projection(pencil, task, pole, tally, refine=False))
-    if piece and piece.rounding.refinable:
-        del piece  # two bases at once would exceed their share of memory
+def _with_pole(pencil: Pencil, task: Task, pole: float, tally: Tally) -> TaskSolution | None:
+    solution = _grow(Projection(pencil, task, pole, tally, refine=False))
+    if solution and solution.rounding.refinable:
+        del solution  # two bases at once would exceed their share of memory
         return _grow(Projection(pencil, task, pole, tally, refine=True))
-    return piece
+    return solution
 
 
-def _grow(projection: Projection) -> Piece | None:
+def _grow(projection: Projection) -> TaskSolution | None:
     task, basis, tally = projection.task, projection.basis, projection.basis.tally
     if not basis.arnoldi.norm > 0:
         return None
@@ -89,7 +94,7 @@ def _grow(projection: Projection) -> Piece | None:
         stalled = m > tried[0] + STALL and excesses[-1] > np.interp(m - STALL, tried, excesses) - 1
         if excesses[-1] <= 0 or (stalled and (errors <= np.sqrt(EPS) * bound.factor * values.reached).all()):
             rounding = measure_rounding(projection, model, values, sizes, bound.height)
-            return Piece(
+            return TaskSolution(
                 basis.arnoldi.vectors[:m, : basis.n], values, bounds, change, rounding, tuple(basis.factors)
             )
         fall = (excesses[0] - excesses[-1]) / max(m - tried[0], 1)

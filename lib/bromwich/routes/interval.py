@@ -8,14 +8,13 @@ from typing import Protocol
 
 import numpy as np
 
-from bromwich.arrays import Array, Matrix
+from bromwich.arrays import TINY, Array, Matrix
 from bromwich.enclosure.enclose import Enclosure
 from bromwich.method.truncation import Arc
-from bromwich.problem.goal import TINY
-from bromwich.problem.signals import Drive
+from bromwich.problem.signals import Input
 from bromwich.stats import Tally
 
-WITNESSES = 32  # with `output`, whole states are formed at so many times, to see how large u has been
+CHECKPOINTS = 32  # with `output`, whole states are formed at so many times, to see how large u has been
 
 
 class Unsuited(Exception):
@@ -37,7 +36,7 @@ class Transformed:
 
 
 @dataclass(frozen=True)
-class Leg:
+class Interval:
     """From the rows of `states` at time zero to the sorted positive `times`, in the pencil's units.
 
     Attributes
@@ -47,13 +46,13 @@ class Leg:
     output : matrix or None
         C, if only C u is wanted.
     order, transformed : float, tuple
-        Caputo's order. Below one, the source is `transformed` and not `drive`.
+        Caputo's order. Below one, the source is `transformed` and not `source`.
     budget : float
         The work after which a route of uncertain cost is to give up.
     """
 
     states: Array
-    drive: Drive
+    source: Input
     times: Array
     rtol: float
     floors: Array
@@ -80,8 +79,8 @@ def read(output: Matrix, states: Array) -> Array:
     return (output @ states.reshape(-1, states.shape[-1]).T).T.reshape(*states.shape[:-1], output.shape[0])
 
 
-class Passage:
-    """A route's answer for a leg. Its errors and sizes have a row for each time, and a column for each start.
+class StepResult:
+    """A route's answer for an interval. Errors and sizes have the axes (time, start).
 
     Attributes
     ----------
@@ -94,18 +93,18 @@ class Passage:
     reached : ndarray or float
         Sizes that u is known to have had, where the route saw more than `states`.
     easy : bool
-        Whether a longer leg is likely to succeed.
+        Whether a longer interval is likely to succeed.
     """
 
-    def __init__(self, leg: Leg) -> None:
-        count, (k, n), self.output = len(leg.times), leg.states.shape, leg.output
+    def __init__(self, interval: Interval) -> None:
+        count, (k, n), self.output = len(interval.times), interval.states.shape, interval.output
         self.kept, self.outputs = np.arange(count), np.empty(0)
-        if leg.output is not None:
-            self.kept = np.unique(np.rint(np.geomspace(1, count, WITNESSES)).astype(int) - 1)
+        if interval.output is not None:
+            self.kept = np.unique(np.rint(np.geomspace(1, count, CHECKPOINTS)).astype(int) - 1)
             self.outputs = np.zeros(
-                (count, k, leg.output.shape[0]), np.result_type(leg.states, leg.output.dtype)
+                (count, k, interval.output.shape[0]), np.result_type(interval.states, interval.output.dtype)
             )
-        self.states = np.zeros((len(self.kept), k, n), leg.states.dtype)
+        self.states = np.zeros((len(self.kept), k, n), interval.states.dtype)
         self.approximation, self.rounding, self.measured = np.zeros((3, count, k))
         self.reached: Array | float = 0.0
         self.arcs: list[Arc] = []
@@ -136,22 +135,22 @@ class Passage:
 
 
 class Route(Protocol):
-    """Made for one whole problem, which it then crosses in legs.
+    """Made for one whole problem, which it then crosses in intervals.
 
     Attributes
     ----------
     work : float
         The forecast, in operations. It is `certain`, or else assumes that the spectrum is benign.
-    stride : float
-        The length of leg to try first.
+    step_size : float
+        The length of interval to try first.
     proved : bool
-        Whether a theorem bounds `Passage.approximation`.
+        Whether a theorem bounds `StepResult.approximation`.
     """
 
     name: str
     work: float
     certain: bool
-    stride: float
+    step_size: float
     proved: bool
 
     @property
@@ -160,10 +159,10 @@ class Route(Protocol):
 
     @property
     def rate(self) -> float:
-        """The growth exp(rate t) that `Passage.approximation` allows for. If it is proved, all of it."""
+        """The growth exp(rate t) that `StepResult.approximation` allows for. If it is proved, all of it."""
 
     def prepare(self, tally: Tally) -> None:
         """Do the set-up that was too dear for a mere forecast."""
 
-    def advance(self, leg: Leg, tally: Tally) -> Passage:
-        """Cross the leg, or raise `TooLong`."""
+    def advance(self, interval: Interval, tally: Tally) -> StepResult:
+        """Cross the interval, or raise `TooLong`."""

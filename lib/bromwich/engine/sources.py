@@ -9,16 +9,16 @@ from functools import partial
 
 import numpy as np
 
-from bromwich.arrays import Array, Matrix, all_real, max_norm
-from bromwich.engine.control import AIM, Control
+from bromwich.arrays import TINY, Array, Matrix, all_real, max_norm
+from bromwich.engine.attempts import AIM, Control
 from bromwich.engine.march import Run
 from bromwich.engine.small_values import DECAYED, pursue
 from bromwich.errors import AccuracyError, InputError, TooLong
 from bromwich.linalg.pencil import Pencil
 from bromwich.problem.forcing import IMPULSE, Forcing, Term
-from bromwich.problem.goal import TINY, Goal
-from bromwich.problem.signals import Drive, make_drive
-from bromwich.routes.leg import Leg, Transformed
+from bromwich.problem.goal import Goal
+from bromwich.problem.signals import Input, make_input
+from bromwich.routes.interval import Interval, Transformed
 from bromwich.transforms.inversion import RATIO, Inversion
 from bromwich.transforms.span import Span, Widened
 from bromwich.transforms.tabulation import request_for, tabulate
@@ -28,35 +28,39 @@ FINEST_TABLE, COARSEST_TABLE = 2e-14, 1e-7  # ... within these limits
 TABLE_MARGIN = 2.0  # on the difference between the solutions for two tables
 
 
-def with_source(control: Control, whole: Leg, forcing: Forcing, output: Matrix | None, goal: Goal) -> Run:
+def with_source(
+    control: Control, whole: Interval, forcing: Forcing, output: Matrix | None, goal: Goal
+) -> Run:
     """The best run that there is, which has yet to be judged."""
-    forcing = replace(forcing, images=tuple(x for x in forcing.images if x.start < whole.end))
+    forcing = replace(forcing, transforms=tuple(x for x in forcing.transforms if x.start < whole.end))
     precision = min(max(TABLE_SHARE * goal.rtol, FINEST_TABLE), COARSEST_TABLE)
     if whole.order < 1:
         return _fractional(control, whole, forcing, output, goal, precision)
-    if forcing.images:
+    if forcing.transforms:
         return _tabulated(control, whole, forcing, output, goal, precision)
-    return pursue(control, _driven(control.known.pencil, whole, forcing), output, goal)
+    return pursue(control, _with_input(control.known.pencil, whole, forcing), output, goal)
 
 
-def _driven(pencil: Pencil, whole: Leg, forcing: Forcing, tables: Sequence[Drive] = ()) -> Leg:
-    drive = make_drive(forcing, pencil.n, whole.end, whole.real, tables).between(0.0, whole.end)
-    return replace(whole, drive=replace(drive, vectors=pencil.balanced(drive.vectors)))
+def _with_input(pencil: Pencil, whole: Interval, forcing: Forcing, tables: Sequence[Input] = ()) -> Interval:
+    source = make_input(forcing, pencil.n, whole.end, whole.real, tables).between(0.0, whole.end)
+    return replace(whole, source=replace(source, vectors=pencil.balanced(source.vectors)))
 
 
 def _tabulated(
-    control: Control, whole: Leg, forcing: Forcing, output: Matrix | None, goal: Goal, precision: float
+    control: Control, whole: Interval, forcing: Forcing, output: Matrix | None, goal: Goal, precision: float
 ) -> Run:
     """Solve for two tables of the transforms. The difference shows what the tabulation costs."""
     pencil, times, tables = control.known.pencil, whole.times, []
     region = control.known.enclosure(whole.end, control.tally).region
     height = 0 if pencil.operator else pencil.radius if region is None else region.height
-    for image in forcing.images:
-        fastest = max(-DECAYED / (times[times > image.start][0] - image.start), height)
+    for transform in forcing.transforms:
+        fastest = max(-DECAYED / (times[times > transform.start][0] - transform.start), height)
         with control.tally.timing("source"):
-            tables.append(tabulate(image, times, fastest, precision, whole.real, pencil.limits))
-    legs = (_driven(pencil, whole, forcing, own) for own in zip(*tables, strict=True))
-    fine, coarse = (pursue(control, leg, output, goal.share(AIM / TABLE_MARGIN)) for leg in legs)
+            tables.append(tabulate(transform, times, fastest, precision, whole.real, pencil.limits))
+    intervals = (_with_input(pencil, whole, forcing, own) for own in zip(*tables, strict=True))
+    fine, coarse = (
+        pursue(control, interval, output, goal.share(AIM / TABLE_MARGIN)) for interval in intervals
+    )
     gaps = TABLE_MARGIN * np.abs(fine.values - coarse.values)
     gaps = gaps if output is None else gaps / (abs(output) @ np.ones(pencil.n) + TINY)
     entries = None if fine.entry_errors is None else fine.entry_errors + gaps
@@ -66,7 +70,7 @@ def _tabulated(
 
 
 def _fractional(
-    control: Control, whole: Leg, forcing: Forcing, output: Matrix | None, goal: Goal, precision: float
+    control: Control, whole: Interval, forcing: Forcing, output: Matrix | None, goal: Goal, precision: float
 ) -> Run:
     """Each part of the source keeps its own transform."""
     if forcing.tables:
@@ -76,14 +80,17 @@ def _fractional(
         )
     pencil = control.known.pencil
     terms = [_from_term(term) for term in forcing.terms if term.start < whole.end]
-    ages = [whole.times[whole.times > image.start] - image.start for image in forcing.images]
-    spans = [Span(image, whole.real, t[0], t[-1]) for image, t in zip(forcing.images, ages, strict=True)]
+    ages = [whole.times[whole.times > transform.start] - transform.start for transform in forcing.transforms]
+    spans = [
+        Span(transform, whole.real, t[0], t[-1])
+        for transform, t in zip(forcing.transforms, ages, strict=True)
+    ]
     while True:
         try:
             with suppress(Widened):
                 for span, t in zip(spans, ages, strict=True):  # this tests the list of singularities
                     request = request_for(span, t, precision, pencil.limits)
-                    Inversion(span, span.image.singularities, replace(request, times=t))
+                    Inversion(span, span.transform.singularities, replace(request, times=t))
                 parts = terms + [_from_span(span, j) for span in spans for j in range(len(span.basis))]
                 balanced = tuple(replace(part, vector=pencil.balanced(part.vector)) for part in parts)
                 return pursue(control, replace(whole, transformed=balanced), output, goal)
@@ -100,8 +107,8 @@ def _from_term(term: Term) -> Transformed:
 
 
 def _from_span(span: Span, j: int) -> Transformed:
-    poles = np.r_[span.image.singularities, span.image.singularities.conj(), 0]
-    return Transformed(span.basis[j], partial(_coordinate, span, j), poles, span.image.start, span.real)
+    poles = np.r_[span.transform.singularities, span.transform.singularities.conj(), 0]
+    return Transformed(span.basis[j], partial(_coordinate, span, j), poles, span.transform.start, span.real)
 
 
 def _coordinate(span: Span, j: int, nodes: Array) -> Array:

@@ -1,7 +1,6 @@
 """The transform u^(z) = (z M - A)^-1 (M u0 + b^(z)) by one LU for each node, as in the paper."""
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,14 +8,11 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from bromwich.arrays import Array, Matrix
+from bromwich.checks import as_array, expect
 from bromwich.errors import InputError
 from bromwich.linalg.factor import Factor
 from bromwich.linalg.parallel import Workers
-from bromwich.problem.inputs import as_array, expect
 from bromwich.problem.system import System
-
-Resolvent: TypeAlias = Callable[[Array], Array]
-"""Maps an array of nodes to an array with one row u^(z) for each."""
 
 THREADED_SPARSE, THREADED_DENSE = 1000, 150  # with fewer unknowns, threads only wait for the interpreter
 
@@ -33,7 +29,7 @@ class DirectResolvent:
     def __init__(self, system: System, *, executor: Any = None, progress: bool = False) -> None:
         expect(system, System, "system", "make_system")
         forcing = system.forcing
-        if forcing.tables or any(part.start for part in forcing.terms + forcing.images):
+        if forcing.tables or any(part.start for part in forcing.terms + forcing.transforms):
             raise InputError(
                 "source is Delayed or Sampled, and its transform grows along the contour. Use bromwich.solve."
             )

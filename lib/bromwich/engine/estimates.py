@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from bromwich.arrays import Array, max_norm, noise
-from bromwich.enclosure.knowledge import Knowledge
+from bromwich.enclosure.growth import Growth
 from bromwich.enclosure.probes import GROWTH_TIMES
-from bromwich.engine.growth import Growth
+from bromwich.enclosure.spectral_cache import SpectralCache
 from bromwich.engine.march import march
 from bromwich.errors import AccuracyError, OutOfMemory, TooLong
-from bromwich.problem.signals import Drive
+from bromwich.problem.signals import Input
 from bromwich.routes.dense import Dense
-from bromwich.routes.leg import Leg, Route, Unsuited
+from bromwich.routes.interval import Interval, Route, Unsuited
 from bromwich.routes.reduced.route import Reduced
 from bromwich.stats import Tally
 
@@ -24,7 +24,7 @@ FRACTIONS = np.r_[np.geomspace(1e-8, 0.1, 15), np.linspace(0.13, 0.97, 9)]  # of
 KNOTS = 24  # and so many of the knots themselves
 
 
-def growth_of_errors(known: Knowledge, routes: Sequence[Route], whole: Leg, tally: Tally) -> Growth:
+def growth_of_errors(known: SpectralCache, routes: Sequence[Route], whole: Interval, tally: Tally) -> Growth:
     """A bound if there is one, else what the probes saw, else the result of a run."""
     route, order, pencil = routes[0], whole.order, known.pencil
     if (enclosure := route.enclosure) is None:
@@ -38,9 +38,9 @@ def growth_of_errors(known: Knowledge, routes: Sequence[Route], whole: Leg, tall
 
     def measure() -> Growth:
         start = noise(pencil.n, 2)[None].astype(whole.states.dtype)
-        leg = Leg(start, Drive(start[:0]), times, ROUGH, ROUGH * max_norm(start), None, order)
+        interval = Interval(start, Input(start[:0]), times, ROUGH, ROUGH * max_norm(start), None, order)
         try:
-            run = march(routes, pencil, replace(leg, budget=whole.budget), Growth(), tally)
+            run = march(routes, pencil, replace(interval, budget=whole.budget), Growth(), tally)
         except (TooLong, OutOfMemory):
             raise
         except AccuracyError:
@@ -54,22 +54,27 @@ def growth_of_errors(known: Knowledge, routes: Sequence[Route], whole: Leg, tall
 
 
 def peaks_between(
-    known: Knowledge, routes: Sequence[Route], whole: Leg, missed: Array, growth: Growth, tally: Tally
+    known: SpectralCache,
+    routes: Sequence[Route],
+    whole: Interval,
+    missed: Array,
+    growth: Growth,
+    tally: Tally,
 ) -> Array | float:
     """The peak up to each time, as a pulse or a transient may have raised it before the `missed` times."""
-    knots = np.unique([0, *whole.drive.knots(), *(part.start for part in whole.transformed)])
+    knots = np.unique([0, *whole.source.knots(), *(part.start for part in whole.transformed)])
     knots = knots[knots < whole.end]
     origins = np.array([0, knots[knots < missed[0]][-1], knots[-1]])
     some = [x[np.linspace(0, len(x) - 1, KNOTS).astype(int)] for x in (knots, missed)]
     times = np.unique(np.concatenate([*some, *(origins[:, None] + np.outer(whole.end - origins, FRACTIONS))]))
     rtol = max(ROUGH / float(growth(whole.end)), whole.rtol)
-    leg = replace(whole, times=times[times > 0], rtol=rtol, floors=whole.floors * rtol / whole.rtol)
-    leg = replace(leg, output=None)
+    interval = replace(whole, times=times[times > 0], rtol=rtol, floors=whole.floors * rtol / whole.rtol)
+    interval = replace(interval, output=None)
     if 2 * len(times) * whole.states.nbytes > known.pencil.limits.memory:
         return 0.0
     try:
-        routes = [Dense(known, leg)] if isinstance(routes[0], Dense) else routes
-        peaks = march(routes, known.pencil, leg, growth, tally).peaks
+        routes = [Dense(known, interval)] if isinstance(routes[0], Dense) else routes
+        peaks = march(routes, known.pencil, interval, growth, tally).peaks
     except (Unsuited, OutOfMemory, TooLong):
         return 0.0
-    return np.vstack([0 * peaks[0], peaks])[np.searchsorted(leg.times, whole.times, side="right")]
+    return np.vstack([0 * peaks[0], peaks])[np.searchsorted(interval.times, whole.times, side="right")]
