@@ -1,4 +1,4 @@
-"""The problem M u' = A u + b(t), u(0) = u0, checked."""
+"""The checked data of the problem M u' = A u + b(t), u(0) = u0."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 from bromwich.arrays import Array, Matrix, all_real
 from bromwich.checks import as_vector
 from bromwich.errors import InputError
+from bromwich.limits import Limits
 from bromwich.problem.forcing import Forcing
 from bromwich.problem.matrices import as_matrix
 from bromwich.problem.source_inputs import as_forcing
@@ -30,6 +31,7 @@ class System:
         return len(self.u0)
 
     def times_mass(self, x: Array) -> Array:
+        """M x."""
         return x if self.mass is None else self.mass @ x
 
     def right_side(self, z: complex) -> Array:
@@ -37,12 +39,12 @@ class System:
         return self.times_mass(self.u0) + self.forcing.transform(z)
 
 
-def as_pencil(A: Matrix, mass: Matrix | None) -> tuple[Matrix, Matrix | None]:
-    """Checked copies of A and M, both sparse or both dense."""
-    A = as_matrix(A, "A")
+def as_pencil(A: Matrix, mass: Matrix | None, limits: Limits | None = None) -> tuple[Matrix, Matrix | None]:
+    """Checked copies of A and M, both sparse or both dense. Each copy must fit in `limits`."""
+    A = as_matrix(A, "A", limits)
     if mass is None:
         return A, None
-    mass = as_matrix(mass, "mass")
+    mass = as_matrix(mass, "mass", limits)
     if mass.shape != A.shape:
         raise InputError(f"mass has shape {mass.shape}. Give it the shape of A, {A.shape}.")
     if isinstance(A, LinearOperator) or isinstance(mass, LinearOperator):
@@ -50,11 +52,15 @@ def as_pencil(A: Matrix, mass: Matrix | None) -> tuple[Matrix, Matrix | None]:
             "With mass, z * mass - A must be factorised, which a LinearOperator does not allow. "
             "Give A and mass as arrays or sparse matrices."
         )
-    return (sp.csr_array(A), sp.csr_array(mass)) if sp.issparse(A) or sp.issparse(mass) else (A, mass)
+    if sp.issparse(A) or sp.issparse(mass):
+        return sp.csr_array(A), sp.csr_array(mass)
+    return A, mass
 
 
 def make_system(A: Matrix, u0: ArrayLike, *, source: Any = None, mass: Matrix | None = None) -> System:
     """Check and copy the data of M u' = A u + b(t). The arguments are those of `bromwich.solve`."""
     A, mass = as_pencil(A, mass)
-    start, forcing = as_vector(u0, "u0", A.shape[0]), as_forcing(source, A.shape[0])
+    n = A.shape[0]
+    start = as_vector(u0, "u0", n)
+    forcing = as_forcing(source, n)
     return System(A, start, forcing, mass, all_real(A, start, mass) and forcing.is_real())
