@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import bromwich as bw
 from bromwich import paper
+from bromwich.linalg.parallel import Workers
 
 distributed = pytest.importorskip("distributed")
 
@@ -82,6 +83,31 @@ def test_a_lost_worker_loses_nothing_after_dask_has_thinned_the_copies(client):
     assert len(holders) == 1
     client.restart_workers(list(holders))
     assert_promise(flow.solve(1 + 0 * u0, 5.0, source=-A @ u0), u0, peak=1)
+
+
+def test_a_client_that_is_closed_in_mid_call_leaves_the_work_to_local_threads(client):
+    def negate(caller, item):
+        if os.getpid() != caller:  # on the cluster, stay busy until the client has been closed
+            distributed.Event("running").set()
+            distributed.Event("closed").wait(30)
+        return -item
+
+    own = distributed.Client(client.scheduler.address, set_as_default=False)
+    with ThreadPoolExecutor(1) as caller:
+        job = caller.submit(Workers(os.getpid(), executor=own).map, negate, range(4))
+        assert distributed.Event("running", client).wait(30)
+        own.close()
+        results = job.result(timeout=30)
+    distributed.Event("closed", client).set()
+    assert results == [0, -1, -2, -3]
+
+
+def test_maps_submitted_to_their_own_cluster(client):
+    def powers(base):
+        return Workers(base, executor=distributed.get_client()).map(pow, range(3))
+
+    jobs = client.map(powers, [2, 3])
+    assert [job.result(timeout=30) for job in jobs] == [[1, 2, 4], [1, 3, 9]]
 
 
 def test_a_solution_outlives_its_executor():
