@@ -28,11 +28,9 @@ from scipy.sparse.linalg import splu
 
 from bromwich.arrays import Array, Matrix
 from bromwich.linalg.blas_threads import numerics
-from bromwich.linalg.tasks import checkpoint
+from bromwich.linalg.tasks import CHECK_EVERY, checkpoint
 
 Inbox: TypeAlias = SimpleQueue[Callable[[], None]]  # the jobs of one lasting thread
-
-CHECK_EVERY = 0.1  # seconds between two looks for Ctrl-C, while a factorisation is being made
 
 _idle: list[Inbox] = []  # of the threads that are not factorising
 _in_progress: set[Future] = set()

@@ -10,6 +10,8 @@ from bromwich.linalg.blas_threads import numerics
 Task: TypeAlias = Callable[[Any, Any], Any]  # called as task(shared, item)
 Stops: TypeAlias = tuple[threading.Event, ...]  # one for each map that a task works for
 
+CHECK_EVERY = 0.1  # seconds between two checkpoints of a thread that waits
+
 
 class _Running(threading.local):
     stops: Stops = ()
