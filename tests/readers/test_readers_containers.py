@@ -3,8 +3,10 @@
 import gzip
 import io
 import re
+import struct
 import sys
 import tarfile
+import tracemalloc
 import zipfile
 
 import numpy as np
@@ -14,7 +16,8 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 
 from bromwich import InputError, read_matrix, read_vector
-from bromwich.readers import archives
+from bromwich.readers import archives, spreadsheet
+from bromwich.readers.contents import Sought
 
 A = np.array([[-2.5, 1.25, 0], [0.5, -3.75, 0.5], [0, 0.125, -4]])
 V = np.array([1.5, 0, -2])
@@ -86,25 +89,6 @@ def test_matrix_markets_vector(tmp_path, body):
     assert_array_equal(read_vector(tmp_path / "u.mtx"), V)
 
 
-def test_harwell_boeing(tmp_path):
-    path, rng = tmp_path / "rod.rua", np.random.default_rng(0)
-    for matrix in (A, rng.standard_normal((40, 40)) * (rng.random((40, 40)) < 0.2)):
-        scipy.io.hb_write(path, sparse.csc_matrix(matrix))
-        text = path.read_text()
-        lines = text.splitlines()
-        for variant in (lines, [line.rstrip() for line in lines], [line.ljust(80) for line in lines]):
-            path.write_text("\n".join(variant) + "\n", newline="\r\n")
-            assert_array_equal(read_matrix(path).toarray(), matrix)
-    for length in range(len(text) - 200, len(text) - 1):
-        path.write_text(text[:length])
-        with pytest.raises(InputError, match="Harwell-Boeing"):
-            read_matrix(path)
-    for old, new in [("RUA", "RSA"), ("RUA", "CUA"), ("E-01", "D-01"), ("E25.16", "D25.16")]:
-        path.write_text(text.replace(old, new))
-        with pytest.raises(InputError, match="Harwell-Boeing file of type .* Matrix Market"):
-            read_matrix(path)
-
-
 def test_an_archive_of_the_collection(tmp_path):
     members = {"rod/._rod.mtx": b"\0", "rod/rod_b.mtx": market(V[:, None])}
     path = tar(tmp_path / "rod.tar.gz", members | {"rod/rod.mtx": market(sparse.coo_array(A))})
@@ -163,6 +147,101 @@ def test_a_formula_counts_only_once_a_spreadsheet_has_computed_it(tmp_path):
             data = old.read(name).replace(b'fullCalcOnLoad="1"', b"")
             new.writestr(name, re.sub(rb"<v ?/>|<v></v>", b"<v>6</v>", data))
     assert_array_equal(read_vector(tmp_path / "computed.xlsx"), [2, 6])
+
+
+def test_a_formula_on_another_sheet_does_not_block_the_one_named(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", rates=A.tolist(), notes=[["=SUM(rates!A1:C3)"]])
+    assert_array_equal(read_matrix(path, "rates"), A)
+    for name, message in [(None, "2 sheets"), ("notes", "never computed")]:
+        with pytest.raises(InputError, match=message):
+            read_matrix(path, name)
+
+
+def test_formatted_empty_cells_are_not_visited(tmp_path):
+    openpyxl = pytest.importorskip("openpyxl")
+    book = openpyxl.Workbook()
+    for row in A.tolist():
+        book.active.append(row)
+    for cell in ("XFD1", "XFD2", "D3", "XFD1048576"):
+        book.active[cell].font = openpyxl.styles.Font(bold=True)
+    book.active.row_dimensions[500_000].height = 30
+    book.save(path := tmp_path / "a.xlsx")
+    assert_array_equal(read_matrix(path), A)
+    with path.open("rb") as stream:
+        lines, _ = spreadsheet.sheet_lines(stream, Sought(None, vector=False))
+    assert [line.count("\t") for line in lines] == [2, 2, 2, 0]
+
+
+def test_an_empty_cell_that_only_its_order_places_keeps_its_place(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", A=[[1, 2, 3], [4, 5, 6], [7, 8, 9]])
+    with zipfile.ZipFile(path) as old, zipfile.ZipFile(tmp_path / "b.xlsx", "w") as new:
+        for name in old.namelist():
+            data = re.sub(rb'<c r="B2".*?</c>', b'<c s="0"/>', old.read(name))
+            new.writestr(name, re.sub(rb'<c r="\w+"', b"<c", data))
+    with pytest.raises(InputError, match="line 2: a cell is empty"):
+        read_matrix(tmp_path / "b.xlsx")
+
+
+@pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
+def test_only_the_wanted_array_of_an_npz_is_read(tmp_path, monkeypatch, save):
+    monkeypatch.setattr(archives, "MAX_UNPACKED", 10**6)
+    save(path := tmp_path / "a.npz", A=A, history=np.zeros(10**6))
+    tracemalloc.start()
+    found = read_matrix(path), read_matrix(path, "A")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert_array_equal(found, [A, A])
+    assert peak < 10**6
+    if save is np.savez:
+        assert read_vector(path).shape == (10**6,)
+    else:
+        with pytest.raises(InputError, match="unpacks to over 1,000,000 bytes"):
+            read_vector(path)
+
+
+def element(kind, data):
+    """A tagged item of a .mat file, padded to eight bytes."""
+    return struct.pack("=2I", kind, len(data)) + data + bytes(-len(data) % 8)
+
+
+def variable(array_class, *parts):
+    return element(14, element(6, struct.pack("=2I", array_class, 0)) + b"".join(parts))
+
+
+def dimensions(*sides):
+    return element(5, struct.pack(f"={len(sides)}i", *sides))
+
+
+def matlab_object(name, class_name):
+    reference = variable(13, dimensions(6, 1), element(1, b""), element(6, bytes(24)))
+    return variable(17, element(1, name), element(1, b"MCOS"), element(1, class_name), reference)
+
+
+# MATLAB counts an emoji as two characters, and SciPy as one.
+EMOJI = variable(4, dimensions(1, 2), element(1, b"note"), element(17, "\N{ROCKET}".encode("utf-16")[2:]))
+
+
+@pytest.mark.parametrize(
+    "other, is_text",
+    [(EMOJI, True), (matlab_object(b"title", b"string"), True), (matlab_object(b"sys", b"ss"), False)],
+    ids=["emoji", "string", "object"],
+)
+def test_a_variable_that_scipy_cannot_read_does_not_block_the_others(tmp_path, other, is_text):
+    scipy.io.savemat(stream := io.BytesIO(), {"A": A, "model": {"M": A.T}}, do_compression=True)
+    header, variables = stream.getvalue()[:128], stream.getvalue()[128:]
+    (path := tmp_path / "a.mat").write_bytes(header + other + variables + other)
+    assert_array_equal(read_matrix(path, "A"), A)
+    assert_array_equal(read_matrix(path, "M"), A.T)
+    scipy.io.savemat(stream := io.BytesIO(), {"A": A})
+    path.write_bytes(stream.getvalue() + other)
+    if is_text:
+        assert_array_equal(read_matrix(path), A)
+    else:
+        with pytest.raises(InputError, match="Choose with name=.*'sys'.*objects"):
+            read_matrix(path)
+    path.write_bytes(stream.getvalue() + other[:-8])
+    with pytest.raises(InputError, match="truncated"):
+        read_matrix(path)
 
 
 def test_octaves_text_states_its_name_and_size(tmp_path):

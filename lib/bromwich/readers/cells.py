@@ -18,11 +18,15 @@ COMMENT = re.compile(rf"\s*(?!(?:{NO_VALUE})(?:\W|$))(?:[#%]+|//)", re.IGNORECAS
 REMARK = re.compile(rf"\s[#%]\s.*|(?<=[\d)])(?:\s*(?=#)(?!{NO_VALUE})#|\s+%) *[^\W\d].*", re.IGNORECASE)
 DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b")
 DIGITS_FIRST = re.compile(r"[1-9]\d*[-_]?(?![ij]$|[eEdD][-+]?\d)[^\W\d_]")  # 238U or 2p, but not 2j or 1e5
+QUANTITY = re.compile(rf"(?!{DATE.pattern})(?:about|approx|ca)?[\W_]*\d", re.IGNORECASE)  # 5 mol, ~5
 PADDED_COMPLEX = re.compile(r"\([-+.\deE ]+j\)")
+# An empty row, a rule drawn under a heading, or Excel's line that names the delimiter.
+NOTHING = re.compile(r'(?!""$)[\s,;|"]*|[-=_+|:\s]*[-=_]{3}[-=_+|:\s]*|"?sep=."?\s*')
+VOTING_LINES = 100  # at the end of a file, which decide its delimiter
 
 
 class Row(NamedTuple):
-    """One line: its number in the file, and its cells without the empty ones at its end."""
+    """One line: its number in the file, and its cells. `padding` counts empty cells cut from its end."""
 
     line: int
     cells: list[str]
@@ -41,14 +45,7 @@ def is_word(cell: str) -> bool:
 
 def split_rows(lines: list[str], one_column: bool, delimiter: str = "") -> tuple[list[Row], str]:
     """Return the rows that hold anything, and the delimiter. `one_column` says that one is possible."""
-    # Left out: empty rows, rules drawn under a heading, and Excel's line that names the delimiter.
-    nothing = re.compile(r'(?!""$)[\s,;|"]*|[-=_+|:\s]*[-=_]{3}[-=_+|:\s]*|"?sep=."?\s*')
-    kept = {number: line for number, line in enumerate(lines, 1) if not nothing.fullmatch(line)}
-    # pandas writes "" for a missing value, so that is an empty row only above a heading.
-    kept = {k: line for k, line in kept.items() if line != '""' or not is_word("".join(lines[k : k + 1]))}
-    comments = {k: COMMENT.sub("", line, count=1) for k, line in kept.items() if COMMENT.match(line)}
-    data = {k: REMARK.sub("", s) if {"#", "%"} & {*s} else s for k, s in kept.items() if k not in comments}
-    data = {k: PADDED_COMPLEX.sub(lambda found: found[0].replace(" ", ""), line) for k, line in data.items()}
+    data, comments = _data_and_comments(lines)
     delimiter = delimiter or _delimiter(list(data.values()))
     if one_column and delimiter == "," and _is_column_with_decimal_commas(data):
         delimiter = ";"
@@ -56,7 +53,8 @@ def split_rows(lines: list[str], one_column: bool, delimiter: str = "") -> tuple
     rows = []
     with damage_reported("CSV"):
         for number, line in sorted((data | comments).items()):
-            line = line.replace("\t", " ").strip().rstrip(";") if delimiter == " " else line
+            if delimiter == " ":
+                line = line.replace("\t", " ").strip().rstrip(";")
             reader = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
             cells = [cell.strip() for cell in next(reader)]
             width = max((k + 1 for k, cell in enumerate(cells) if cell), default=1)
@@ -64,24 +62,46 @@ def split_rows(lines: list[str], one_column: bool, delimiter: str = "") -> tuple
     return [row for row in rows if row.cells], delimiter
 
 
+def _data_and_comments(lines: list[str]) -> tuple[dict[int, str], dict[int, str]]:
+    """The lines of data without their remarks, and the comments without their marks, by line number."""
+    data, comments = {}, {}
+    for number, line in enumerate(lines, 1):
+        # pandas writes "" for a missing value, so that is an empty row only above a heading.
+        above_a_heading = line == '""' and number < len(lines) and is_word(lines[number])
+        if above_a_heading or NOTHING.fullmatch(line):
+            continue
+        if COMMENT.match(line):
+            comments[number] = COMMENT.sub("", line, count=1)
+            continue
+        if "#" in line or "%" in line:
+            line = REMARK.sub("", line)
+        data[number] = PADDED_COMPLEX.sub(lambda found: found[0].replace(" ", ""), line)
+    return data, comments
+
+
 def _delimiter(lines: list[str]) -> str:
-    """Let the last lines vote, and those with no words first, since a title may hold any punctuation."""
-
-    def vote(line: str) -> str:
-        line = re.sub(r'"[^"]*"', "0", line).strip(" ")
-        if line.count(";") == 1 and re.search(r"\d(?:,?\s+|\.\d*,)[-+.\d]", line):
-            line = line.removesuffix(";")  # MATLAB's end of a row
-        line = re.sub(r"\s*([,;|])\s+|\s+([,;|])", r"\1\2", line)
-        for delimiter in ";\t|":
-            if delimiter in line:
-                return delimiter
-        spaced = re.search(r"\d +[-+]?\d", line) and not re.search(r"[ij]|\d:\d|,\S*,", line)
-        return "," if "," in line and not spaced else " " if " " in line else ""
-
-    last = lines[-100:]
+    """Let the last lines vote. Those with words are left out, since a title may hold any punctuation."""
+    last = lines[-VOTING_LINES:]
     numeric = [line for line in last if not re.search(r"[^\W\d_eEdDij]", line)]
+    votes = [vote for vote in map(_delimiter_of, numeric or last[-1:]) if vote]
     # A lone column has no delimiter: any will do that no number holds.
-    return mode(list(filter(None, map(vote, numeric or last[-1:]))) or [";"])
+    return mode(votes) if votes else ";"
+
+
+def _delimiter_of(line: str) -> str:
+    """The delimiter that one line suggests, or "" if it has only one cell."""
+    line = re.sub(r'"[^"]*"', "0", line).strip(" ")
+    if line.count(";") == 1 and re.search(r"\d(?:,?\s+|\.\d*,)[-+.\d]", line):
+        line = line.removesuffix(";")  # MATLAB ends a row so.
+    line = re.sub(r"\s*([,;|])\s+|\s+([,;|])", r"\1\2", line)  # Blanks beside a delimiter do not count.
+    for delimiter in ";\t|":
+        if delimiter in line:
+            return delimiter
+    # In "1,5 2,5" the commas are decimal marks. Blanks also occur within complex numbers and timestamps.
+    blanks_part_numbers = re.search(r"\d +[-+]?\d", line) and not re.search(r"[ij]|\d:\d|,\S*,", line)
+    if "," in line and not blanks_part_numbers:
+        return ","
+    return " " if " " in line else ""
 
 
 def _is_column_with_decimal_commas(lines: dict[int, str]) -> bool:

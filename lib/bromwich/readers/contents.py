@@ -1,14 +1,17 @@
 """What each format's reader is asked for, what it returns, and the checks that they share."""
 
 import inspect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from bromwich.errors import InputError
 
-# A file's arrays, dense or sparse, by name. In place of one that cannot be used, a phrase says what it is.
-Contents = dict[str, Any]
+# A file's arrays by name. Each is an ndarray, a sparse matrix, a `Deferred` or a `HeadedTable`.
+# In place of one that cannot be used, a phrase says what it is. The phrase completes "it holds ...".
+Contents: TypeAlias = dict[str, Any]
 UNNAMED = ""
 TEXT = "text, not numbers"  # the one phrase for what cannot be data, and so may be passed over
 MAX_EMPTY_ROWS = 10**7  # they cost a sparse file nothing, but cost memory once it is read
@@ -20,6 +23,25 @@ class Sought(NamedTuple):
     name: str | None
     vector: bool
     shape: tuple[int | None, int | None] | None = None
+
+
+class Deferred(NamedTuple):
+    """An array whose shape is known. Its values are read only if it is the one chosen."""
+
+    shape: tuple[int, ...]
+    load: Callable[[], np.ndarray]
+
+
+class HeadedTable(NamedTuple):
+    """Numbers with the headings of their columns, if any, and those of the label columns left of them."""
+
+    values: Any
+    headings: list[str]
+    label_headings: list[str]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.values.shape
 
 
 def checked_sparse(matrix: Any) -> Any:
@@ -44,5 +66,7 @@ def damage_reported(kind: str) -> Iterator[None]:
         yield
     except InputError:
         raise
+    except MemoryError:
+        raise InputError(f"is a {kind} file that is too large for memory, or claims to be.") from None
     except Exception as error:
         raise InputError(f"is a truncated or damaged {kind} file ({error!r}). Save it again.") from error

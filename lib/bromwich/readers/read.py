@@ -1,5 +1,6 @@
 """The two readers: open a file, choose one of its arrays, and hand it over in double precision."""
 
+import io
 import os
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from bromwich.errors import InputError
-from bromwich.readers.contents import TEXT, UNNAMED, Contents, Sought
+from bromwich.readers.choice import choose
+from bromwich.readers.contents import Deferred, HeadedTable, Sought
 from bromwich.readers.formats import read_contents
 
 
@@ -18,7 +20,7 @@ def read_matrix(
     *,
     shape: tuple[int | None, int | None] | None = None,
 ) -> np.ndarray | sparse.csr_array:
-    """Read a matrix from a Matrix Market, Harwell-Boeing, NumPy, SciPy, MATLAB, Excel or text file.
+    """Read a matrix from a Matrix Market, Harwell-Boeing, Abaqus, NumPy, MATLAB, Excel or text file.
 
     A file that is missing, damaged or ambiguous raises an `InputError`.
 
@@ -46,8 +48,20 @@ def read_matrix(
     ...     read_matrix(path).tolist()
     [[-1.5, 0.0], [1.5, -0.25]]
     """
+    return read_table(path, name, shape=shape).values
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    name: str | None = None,
+    *,
+    shape: tuple[int | None, int | None] | None = None,
+) -> HeadedTable:
+    """The result of `read_matrix`, together with the headings of its columns if the file has any."""
     match shape:
-        case None | (None | int() | np.integer(), None | int() | np.integer()) if 0 not in (shape or ()):
+        case None:
+            return _read(path, Sought(name, vector=False))
+        case (None | int() | np.integer(), None | int() | np.integer()) if 0 not in shape:
             return _read(path, Sought(name, vector=False, shape=shape))
     raise InputError(f"shape is {shape!r}. Give (rows, columns), each a positive integer or None.")
 
@@ -66,17 +80,18 @@ def read_vector(path: str | os.PathLike[str], name: str | None = None) -> np.nda
     ...     read_vector(path, "u0").tolist()
     [1.5, 2.5]
     """
-    return _read(path, Sought(name, vector=True))
+    return _read(path, Sought(name, vector=True)).values
 
 
-def _read(path: str | os.PathLike[str], sought: Sought) -> Any:
+def _read(path: str | os.PathLike[str], sought: Sought) -> HeadedTable:
     """Read, and put the file's name before every complaint about it."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a file's name, as a str or a Path, not {type(path).__name__}.")
     file = Path(os.path.expanduser(path))
     try:
-        contents, remaining = read_contents(file.read_bytes(), file.name, sought)
-        return _in_double(_shaped(_choose(contents, remaining), sought))
+        table = _load(file, sought)
+        array = _as_vector(table.values) if sought.vector else _as_matrix(table.values, sought.shape)
+        return table._replace(values=_in_double(array))
     except OSError as error:
         where = "" if file.is_absolute() else f" The current folder is {Path.cwd()}."
         raise InputError(f"{os.fspath(path)}: cannot be opened: {error.strerror}.{where}") from None
@@ -84,53 +99,34 @@ def _read(path: str | os.PathLike[str], sought: Sought) -> Any:
         raise InputError(f"{os.fspath(path)}: {error}") from error.__cause__
 
 
-def _choose(contents: Contents, sought: Sought) -> Any:
-    name = sought.name
-    if name is None:
-        keys = _candidates(contents, sought) if len(contents) > 1 else list(contents)
-        problem = f"holds {'several' if keys else 'no'} {'vectors' if sought.vector else 'matrices'}"
-    elif UNNAMED in contents:
-        raise InputError(f"holds one array, which has no name. Leave out name={name!r}.")
-    else:
-        keys = [name] if name in contents else [key for key in contents if key.endswith(f".{name}")]
-        problem = f"holds {'several arrays' if keys else 'nothing'} called {name!r}"
-    if len(keys) != 1:
-        listed = [f"{key!r} {getattr(contents[key], 'shape', [contents[key]])}" for key in keys or contents]
-        remedy = f"Choose with name= from: {', '.join(listed)}." if listed else "It is empty."
-        raise InputError(f"{problem}. {remedy}")
-    if isinstance(contents[keys[0]], str):
-        raise InputError(f"{repr(keys[0]) if keys[0] else 'it'} holds {contents[keys[0]]}.")
-    if 0 in contents[keys[0]].shape:
-        raise InputError(f"the array is empty: its shape is {contents[keys[0]].shape}.")
-    return contents[keys[0]]
+def _load(file: Path, sought: Sought) -> HeadedTable:
+    with file.open("rb") as opened:
+        stream = opened if opened.seekable() else io.BytesIO(opened.read())  # It may be a pipe.
+        contents, remaining = read_contents(stream, file.name, sought)
+        item = choose(contents, remaining)
+        if isinstance(item, Deferred):
+            item = item.load()
+    return item if isinstance(item, HeadedTable) else HeadedTable(item, [], [])
 
 
-def _candidates(contents: Contents, sought: Sought) -> list[str]:
-    """Name the arrays that could be meant, read or not. A single number counts only if nothing else does."""
-    unread = [key for key, value in contents.items() if isinstance(value, str) and value != TEXT]
-    shapes = {key: value.shape for key, value in contents.items() if not isinstance(value, str)}
-    sides = {key: [side for side in shape if side != 1] for key, shape in shapes.items() if 0 not in shape}
-    ranks = (1,) if sought.vector else (1, 2) if sought.shape else (2,)
-    fitting = [key for key, lengths in sides.items() if len(lengths) in ranks]
-    square = [key for key in fitting if len(set(sides[key])) == 1 and not sought.shape]
-    if "Problem.A" in square and all(key.startswith("Problem.") for key in square + unread):
-        return ["Problem.A"]  # SuiteSparse's own matrix; the others are notes on it
-    return (square or fitting or ([] if any(sides.values()) else list(sides))) + unread
+def _as_vector(array: Any) -> np.ndarray:
+    if sum(length > 1 for length in array.shape) > 1:
+        raise InputError(f"the array has shape {array.shape}, so it is not a vector. Use read_matrix.")
+    return (array.toarray() if sparse.issparse(array) else array).ravel()
 
 
-def _shaped(array: Any, sought: Sought) -> Any:
-    """Return a flat vector, or a matrix of the shape that was asked for."""
-    found, (rows, columns) = f"the array has shape {array.shape}", sought.shape or (None, None)
-    if sought.vector:
-        if sum(length > 1 for length in array.shape) > 1:
-            raise InputError(f"{found}, so it is not a vector. Use read_matrix.")
-        return (array.toarray() if sparse.issparse(array) else array).ravel()
-    if array.ndim != 2 and (np.prod(array.shape) == 1 or (sought.shape and array.ndim == 1)):
+def _as_matrix(array: Any, shape: tuple[int | None, int | None] | None) -> Any:
+    """A matrix of the `shape` that was asked for. A flat array becomes the row or column that fits it."""
+    found = f"the array has shape {array.shape}, so it is not a matrix"
+    rows, columns = shape or (None, None)
+    is_one_number = np.prod(array.shape) == 1
+    if array.ndim != 2 and (is_one_number or (shape and array.ndim == 1)):
         array = array.reshape((1, -1) if array.shape == (columns,) else (-1, 1))
-    if array.ndim != 2 or rows not in (None, array.shape[0]) or columns not in (None, array.shape[1]):
-        expected = f"{sought.shape}. Is it truncated, transposed or labelled by numbers?"
-        raise InputError(f"{found}, so it is not a matrix{f' of shape {expected}' if sought.shape else '.'}")
-    return sparse.csr_array(array) if sparse.issparse(array) else array
+    if array.ndim == 2 and rows in (None, array.shape[0]) and columns in (None, array.shape[1]):
+        return sparse.csr_array(array) if sparse.issparse(array) else array
+    if shape is None:
+        raise InputError(f"{found}.")
+    raise InputError(f"{found} of shape {shape}. Is it truncated, transposed or labelled by numbers?")
 
 
 def _in_double(array: Any) -> Any:

@@ -26,13 +26,24 @@ def decode_lines(data: bytes) -> list[str]:
 
 def check_last_number(lines: list[str]) -> None:
     """Refuse a file whose numbers all end like 1.2500e+03, except one cut short at the very end."""
-    *before, last = [re.sub(r"\d", "0", re.split(r"[\s,;]", line.strip())[-1]) for line in lines[-4:]]
-    endings = {re.sub(r"^[-+]?0*", "", number).replace("+", "-") for number in before}
-    if last and len(before) > 1 and len(endings) == 1:
-        (whole,), cut = endings, re.sub(r"^[-+]?0*", "", last).replace("+", "-")
-        if re.fullmatch(r"\.0{3,}[EeDd]-00", whole) and whole != cut and whole.startswith(cut):
-            remedy = "If it is whole, end the line with a line break"
-            raise InputError(f"line {len(lines)}: the file seems truncated inside its last number. {remedy}.")
+    if len(lines) < 3 or not _last_cell(lines[-1]):
+        return
+    *before, last = [_pattern(_last_cell(line)) for line in lines[-4:]]
+    whole = before[0]
+    is_fixed_form = set(before) == {whole} and re.fullmatch(r"\.0{3,}[EeDd]-00", whole)
+    if is_fixed_form and last != whole and whole.startswith(last):
+        remedy = "If it is whole, end the line with a line break"
+        raise InputError(f"line {len(lines)}: the file seems truncated inside its last number. {remedy}.")
+
+
+def _last_cell(line: str) -> str:
+    return re.split(r"[\s,;]", line.strip())[-1]
+
+
+def _pattern(number: str) -> str:
+    """What follows a number's whole part, with 0 for each digit and - for each sign: .0000e-00."""
+    zeroed = re.sub(r"\d", "0", number)
+    return re.sub(r"^[-+]?0*", "", zeroed).replace("+", "-")
 
 
 def _encoding(data: bytes) -> str:
