@@ -11,6 +11,7 @@ from scipy.linalg import expm
 
 import bromwich as bw
 from workbook.examples import drift
+from workbook.examples.user_files import Files, time_column
 from workbook.runner import NOTEBOOKS
 from workbook.runner.parameters import assign, defaults, overrides_for
 
@@ -97,6 +98,7 @@ def test_a_signal_for_each_unknown_adds_to_the_source_and_starts_from_zero(run):
     [
         ({"mass_name": "E"}, "mass_path: .*drift.mtx: .* Leave out mass_name='E'"),
         ({"matrix_path": "rod.mat", "mass_name": "E"}, "Choose with matrix_name="),
+        ({"times": "[]"}, "times is empty"),
         ({"matrix_path": "none"}, "matrix_path is empty"),
         (ROD, "no start and no source. Give u0_path"),
         (ROD | {"u0_name": "x0", "input_matrix_name": "B"}, "input matrix has no signal"),
@@ -133,6 +135,44 @@ def test_relative_to_resolves_a_decayed_solution(run, tmp_path, relative_to):
     expected = np.c_[parent, 3 * (slow - parent)]  # Bateman's solution
     size = expected if relative_to == "entry" else expected.max(axis=1, keepdims=True)
     assert (np.abs(found - expected) <= 1e-8 * size).all()
+
+
+def test_the_times_of_a_signal_are_found_by_their_heading(run, tmp_path):
+    rising = np.c_[[0.5, 1, 4], SIGNAL[:, 2]]  # The first column would do as times.
+    table = np.c_[rising[:, 0], SIGNAL[:, 0], rising[:, 1]]
+    np.savetxt(tmp_path / "log.csv", table, delimiter=",", header="heater,Time (s),fan", comments="")
+    found = run(**ROD, u0_name="x0", input_matrix_name="B", signal_path="log.csv")
+    assert_allclose(found, exact(signal=rising), atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "headings, column",
+    [("", 0), ("x,y", 0), ("x,T", 0), ("T,t", 1), ("t,TIME_s", 1), ("u,t [h]", 1), ("hour,dead time", 0)],
+)
+def test_the_column_of_times(headings, column):
+    assert time_column(headings.split(","), []) == column
+
+
+@pytest.mark.parametrize(
+    "headings, labels", [("time,Time", []), ("hour,t", []), ("power,sim_time", []), ("heater,fan", ["time"])]
+)
+def test_an_unclear_column_of_times_is_refused(headings, labels):
+    with pytest.raises(bw.InputError, match="which column holds the times"):
+        time_column(headings.split(","), labels)
+
+
+def test_only_the_extension_is_dropped_from_the_name():
+    names = ["rod_0.1.mtx", "data/rod_0.5.MTX.gz", "rod_0.25", "rod.fine.tar.gz"]
+    stems = ["rod_0.1", "rod_0.5", "rod_0.25", "rod.fine"]
+    assert [Files(name).solution_name() for name in names] == [f"{stem}_solution" for stem in stems]
+
+
+def test_a_second_run_keeps_the_results_of_the_first(run, tmp_path):
+    first = run(**ROD, u0_name="x0")
+    table = (tmp_path / "out/rod_solution.csv").read_text()
+    assert_allclose(run(**ROD, u0_name="x0", mass_name="E"), exact(mass=E), atol=1e-7)
+    assert np.array_equal(np.load(tmp_path / "out/rod_solution_earlier_1.npz")["u"], first)
+    assert (tmp_path / "out/rod_solution_earlier_1.csv").read_text() == table
 
 
 def test_relative_to_is_checked_by_the_library(run):

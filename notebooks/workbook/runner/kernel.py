@@ -24,7 +24,9 @@ def own_kernel() -> Iterator[None]:
         write_kernel_spec(Path(folder, "kernels", KERNELSPEC["name"]))  # it names sys.executable
         _prepend("JUPYTER_PATH", folder)
         _prepend("PYTHONPATH", str(ROOT / "lib"), str(NOTEBOOKS))
-        os.environ["IPYTHONDIR"] = folder  # none of the user's start-up files
+        # This keeps out the user's start-up files. It must not be the folder that holds the kernel: on its
+        # first start, Jupyter copies IPYTHONDIR/kernels into the user's home, for good.
+        os.environ["IPYTHONDIR"] = str(Path(folder, "ipython"))
         os.environ.pop("MPLBACKEND", None)  # any other backend leaves the figures out of the notebook
         try:
             yield

@@ -13,7 +13,7 @@ from workbook.paper import verdicts
 from workbook.runner import FIGURES, NOTEBOOKS, ROOT, RUNS, RunError
 from workbook.runner.execution import clean, execute
 from workbook.runner.parameters import assign, defaults, overrides_for, refuse_unknown
-from workbook.runner.staging import publish, staging, written
+from workbook.runner.staging import PARAMETERS, claim, publish, staging, written
 
 LEDGER = "paper_vs_here.csv"
 
@@ -40,7 +40,8 @@ def run(paths: list[Path], typed: dict[str, Any]) -> None:
             print(f"The ledger, {LEDGER}:")
             print(textwrap.indent(verdicts.totals(verdicts.read(stage / "figures" / LEDGER)), "  "))
         if own_folder:
-            (stage / "figures" / "parameters.yaml").write_text(yaml.safe_dump(typed), encoding="utf-8")
+            own_folder = claim(own_folder)
+            (stage / "figures" / PARAMETERS).write_text(yaml.safe_dump(typed), encoding="utf-8")
         publish({stage / "figures": own_folder or FIGURES, stage / "notebooks": own_folder or NOTEBOOKS})
     where = own_folder or f"{NOTEBOOKS} and {FIGURES}"
     print(f"Finished in {time.perf_counter() - start:.1f} s. The results are in {where}")

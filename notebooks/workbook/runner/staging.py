@@ -6,12 +6,14 @@ import signal
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 
 from workbook.runner import FIGURES, RUNS
 
 # The time given to the copies of committed files, to tell them from what the run writes.
 SEEDED = 10**9
+PARAMETERS = "parameters.yaml"  # in the folder of a run with other parameters
 
 
 @contextmanager
@@ -32,6 +34,21 @@ def staging() -> Iterator[Path]:
 def written(folder: Path) -> list[Path]:
     """List the files of a staging folder that the run wrote."""
     return [path for path in sorted(folder.rglob("*")) if path.is_file() and path.stat().st_mtime != SEEDED]
+
+
+def claim(folder: Path) -> Path:
+    """Take `folder` for this run, or FOLDER-2 and so on if another run has taken it meanwhile.
+
+    Two runs that start in the same second would otherwise write over each other's results.
+    """
+    for number in count(1):
+        candidate = folder if number == 1 else folder.with_name(f"{folder.name}-{number}")
+        try:
+            candidate.mkdir(parents=True, exist_ok=True)
+            (candidate / PARAMETERS).touch(exist_ok=False)
+        except FileExistsError:
+            continue
+        return candidate
 
 
 def publish(destinations: dict[Path, Path]) -> None:
