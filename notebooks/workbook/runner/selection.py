@@ -10,7 +10,8 @@ def select(names: list[str]) -> list[Path]:
     every = sorted(NOTEBOOKS.glob("[0-9][0-9]_*.ipynb"))
     if not names:
         return [path for path in every if 1 <= int(path.stem[:2]) <= 20]
-    return sorted({path for name in names for path in (every if name == "all" else [_find(name, every)])})
+    named = {_find(name, every) for name in names if name != "all"}
+    return every if "all" in names else sorted(named)
 
 
 def _find(name: str, every: list[Path]) -> Path:

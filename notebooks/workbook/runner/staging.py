@@ -52,7 +52,7 @@ def claim(folder: Path) -> Path:
 
 
 def publish(destinations: dict[Path, Path]) -> None:
-    """Move what the run wrote from each staging folder to its destination, deaf to Ctrl-C meanwhile."""
+    """Move what the run wrote from each staging folder to its destination, ignoring Ctrl-C meanwhile."""
     handlers = {number: signal.signal(number, signal.SIG_IGN) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         for folder, destination in destinations.items():

@@ -1,4 +1,4 @@
-"""Read a parameter's value as a person types it, in the kind of the notebook's default."""
+"""Read a parameter's value as a person types it. The notebook's default says which kind it must be."""
 
 import re
 from contextlib import suppress
@@ -23,24 +23,39 @@ def read_value(typed: Any, default: Any) -> Any:
         typed = typed.strip()
         if not typed:
             raise ValueError("a value")
-        if WORDS.get(typed.lower(), ...) is None:
+        if typed.lower() in WORDS and WORDS[typed.lower()] is None:
             return None
         if not isinstance(default, str):
             typed = _structure(typed, wants_list=isinstance(default, list | tuple))
 
     if isinstance(default, list | tuple) or (default is None and isinstance(typed, list)):
-        items = typed if isinstance(typed, list) else [typed]
-        if default and isinstance(default[0], list) and items and not any(isinstance(x, list) for x in items):
-            items = [items]  # one row of a table
-        # The first item stands for all, unless the default is a record of mixed kinds.
-        like = default[0] if default and len({_kind(item) for item in default}) == 1 else None
-        values = [read_value(item, like) for item in items]
-        return tuple(values) if isinstance(default, tuple) else values
+        return _read_list(typed if isinstance(typed, list) else [typed], default)
     if isinstance(typed, dict) and isinstance(default, dict | None):
-        keys = {str(key): key for key in default or {}}
-        pairs = [(keys.get(key, _scalar(key)), item) for key, item in typed.items()]
-        return {key: read_value(item, (default or {}).get(key)) for key, item in pairs}
+        return _read_mapping(typed, default or {})
+    return _read_single(typed, default)
 
+
+def _read_list(items: list, default: list | tuple | None) -> list | tuple:
+    is_table = bool(default) and isinstance(default[0], list)
+    if is_table and items and not any(isinstance(item, list) for item in items):
+        items = [items]  # one row of the table
+    # The first item stands for all, unless the default is a record of mixed kinds.
+    kinds = {_kind(item) for item in default or ()}
+    example = default[0] if len(kinds) == 1 else None
+    values = [read_value(item, example) for item in items]
+    return tuple(values) if isinstance(default, tuple) else values
+
+
+def _read_mapping(typed: dict, default: dict) -> dict:
+    known = {str(key): key for key in default}
+    values = {}
+    for text, item in typed.items():
+        key = known.get(text, _scalar(text))
+        values[key] = read_value(item, default.get(key))
+    return values
+
+
+def _read_single(typed: Any, default: Any) -> Any:
     value = _scalar(typed) if isinstance(typed, str) and not isinstance(default, str) else typed
     if default is not None and _kind(value) != _kind(default):
         raise ValueError(_kind(default))
@@ -67,9 +82,12 @@ def _structure(text: str, wants_list: bool) -> Any:
 
 
 def _scalar(text: str) -> Any:
+    """True, False, None or a number if the text is one, and otherwise the text."""
     if text.lower() in WORDS:
         return WORDS[text.lower()]
-    number = re.sub(r"(?<=\d)i$", "j", re.sub(r"\s*([-+])\s*", r"\1", text.replace("\N{MINUS SIGN}", "-")))
+    number = text.replace("\N{MINUS SIGN}", "-")
+    number = re.sub(r"\s*([-+])\s*", r"\1", number)
+    number = re.sub(r"(?<=\d)i$", "j", number)
     for kind in (int, float, complex):
         with suppress(ValueError):
             if re.search(r"\d|inf", number):  # not the words "j" and "nan"
