@@ -1,5 +1,8 @@
 """The exceptions that the library raises."""
 
+import pickle
+from typing import Any
+
 
 class BromwichError(Exception):
     """Base class of every error that the library raises on purpose."""
@@ -16,11 +19,23 @@ class AccuracyError(BromwichError):
     ----------
     achievable : float
         The absolute error that can be reached, or infinity where no accuracy can be vouched for.
+    solution : Solution or None
+        The best answer that was reached, with its honest `error_estimate`, if there is one.
     """
 
     def __init__(self, message: str, achievable: float = float("inf")) -> None:
         super().__init__(message)
         self.achievable = achievable
+        self.solution: Any = None
+
+    def __reduce__(self) -> tuple:
+        """The error must reach another process even if its solution cannot, as with a lambda in a source."""
+        state = dict(vars(self))
+        try:
+            pickle.dumps(self.solution)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            state["solution"] = None
+        return type(self), self.args, state
 
 
 class OutOfMemory(AccuracyError, MemoryError):

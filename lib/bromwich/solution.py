@@ -9,7 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bromwich.arrays import Array, max_norm
-from bromwich.engine.call import Call
+from bromwich.engine import driver
+from bromwich.engine.driver import Problem, Result
+from bromwich.engine.outline import contour_for
+from bromwich.engine.setup import Setup
 from bromwich.problem.goal import Goal, as_goal
 
 if TYPE_CHECKING:
@@ -35,10 +38,11 @@ class Solution:
         The route taken and its cost.
     """
 
-    def __init__(self, call: Call, t: ArrayLike, goal: Goal, started: float | None = None) -> None:
-        self._call, self._goal, self.rtol, self.atol = call, goal, goal.rtol, goal.atol
-        result = call.at(t, goal, started)
-        self.u, self.stats, self._arcs, self._errors = result.u, result.stats, result.arcs, result.errors
+    def __init__(self, setup: Setup, problem: Problem, goal: Goal, result: Result) -> None:
+        self._setup, self._problem, self._goal = setup, problem, goal
+        self._arcs, self._errors = result.arcs, result.errors
+        self.u, self.stats = result.u, result.stats
+        self.rtol, self.atol = goal.rtol, goal.atol
         self.t: float | Array = result.t if result.t.ndim else float(result.t)
         worst = result.errors.max(axis=-1)
         self.error_estimate: float | Array = worst if result.t.ndim else float(worst)
@@ -49,7 +53,8 @@ class Solution:
 
         Only the route "shift-invert" keeps those that it summed. Else this is one for the last time.
         """
-        return self._arcs or (self._call.contour(float(np.max(self.t, initial=0)) or 1.0, self._goal),)
+        last = float(np.max(self.t, initial=0)) or 1.0
+        return self._arcs or (contour_for(self._setup, self._problem.forcing, last, self._goal),)
 
     def __call__(self, t: ArrayLike) -> Array:
         """u at other times, to the same tolerance. It solves again, with the set-up that is already made.
@@ -61,7 +66,7 @@ class Solution:
         >>> print(decay(1.0).round(6))
         [0.367879]
         """
-        return self._call.at(t, self._goal).u
+        return solution_of(self._setup, self._problem, t, self._goal).u
 
     def refine(self, *, rtol: float | None = None, atol: float | None = None) -> Solution:
         """A new Solution at the same times that reuses the factorisations and the probes.
@@ -72,18 +77,36 @@ class Solution:
         if rtol is None and atol is None:
             rtol, atol = self.rtol / REFINEMENT, self.atol / REFINEMENT
         goal = as_goal(0.0 if rtol is None else rtol, 0.0 if atol is None else atol, self._goal.relative_to)
-        return Solution(self._call, self.t, goal)
+        return solution_of(self._setup, self._problem, self.t, goal)
 
     def __repr__(self) -> str:
         times = np.atleast_1d(self.t)
         when = f"t={times[0]:g}" if len(times) == 1 else f"{len(times)} times"
-        when += f" in [{times.min():g}, {times.max():g}]" if len(times) > 1 else ""
-        n, error = self._call.problem.starts.shape[1], np.max(self.error_estimate, initial=0)
+        if len(times) > 1:
+            when += f" in [{times.min():g}, {times.max():g}]"
+        n, error = self._problem.starts.shape[1], np.max(self.error_estimate, initial=0)
         text = f"<Solution: n={n}, {when}, error about {error:.0e}, route {self.stats.route}"
-        sizes = max_norm(np.swapaxes(self.u, -1, -2) if self._call.block else self.u[..., None, :])
-        if (sunk := np.atleast_1d((sizes < self._errors).any(axis=-1))).any():
+        if (since := self._below_its_error_since()) is not None:
             remedy = 'relative_to="present"' if self._goal.relative_to == "peak" else "a smaller atol"
-            text += (
-                f"; at t={times[sunk].min():g} u is below its error estimate: for its digits, use {remedy}"
-            )
+            text += f"; at t={since:g} u is below its error estimate: for its digits, use {remedy}"
         return text + ">"
+
+    def _below_its_error_since(self) -> float | None:
+        """The time from which the values stay below their errors. A mere zero crossing does not count."""
+        times = np.atleast_1d(self.t)
+        sizes = max_norm(np.swapaxes(self.u, -1, -2) if self._problem.block else self.u[..., None, :])
+        below = np.atleast_1d((sizes < self._errors).any(axis=-1))
+        for_good = times[below & (times > times[~below].max(initial=-1))]
+        return float(for_good.min()) if len(for_good) else None
+
+
+def solution_of(
+    setup: Setup, problem: Problem, t: ArrayLike, goal: Goal, started: float | None = None
+) -> Solution:
+    """Run the engine. If its result does not keep the promise, raise an error that carries the result."""
+    result = driver.solve(setup, problem, t, goal, started)
+    solution = Solution(setup, problem, goal, result)
+    if result.refusal is not None:
+        result.refusal.solution = solution
+        raise result.refusal
+    return solution

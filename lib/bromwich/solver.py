@@ -11,8 +11,8 @@ from scipy.sparse.linalg import LinearOperator
 
 from bromwich.arrays import Array, Matrix
 from bromwich.checks import as_array, as_number, is_vector, shape_of
-from bromwich.engine.answer import Problem
-from bromwich.engine.call import Call, Setup
+from bromwich.engine.driver import Problem
+from bromwich.engine.setup import Setup
 from bromwich.errors import InputError
 from bromwich.limits import Limits, as_limits
 from bromwich.linalg.parallel import check_executor, numerics
@@ -21,7 +21,7 @@ from bromwich.problem.matrices import as_output
 from bromwich.problem.operators import as_operator
 from bromwich.problem.source_inputs import as_forcing
 from bromwich.problem.system import as_pencil
-from bromwich.solution import Solution
+from bromwich.solution import Solution, solution_of
 
 LARGEST_START = 1e250  # sums of larger numbers may overflow
 START_BYTES = 64  # for each entry of a block of starts: a copy, and the terms of a series
@@ -65,8 +65,8 @@ class Propagator:
             raise InputError(f"order is {self._order:g}. Give a number above 0 and at most 1.")
         if isinstance(A, LinearOperator):
             with numerics():
-                A = as_operator(A)
-        A, mass = as_pencil(A, mass)
+                A = as_operator(A, limits)
+        A, mass = as_pencil(A, mass, limits)
         if self._order < 1 and isinstance(A, LinearOperator):
             raise InputError(
                 "order below 1 needs a factorisation, which a LinearOperator does not allow. Give a sparse A."
@@ -79,13 +79,11 @@ class Propagator:
         """The parameters are those of `solve`. The solution's `stats` count this call alone."""
         started, n, limits = perf_counter(), self._setup.A.shape[0], self._setup.limits
         starts, block = _as_starts(u0, n, limits)
+        forcing = as_forcing(source, n, limits)
         problem = Problem(
-            starts,
-            as_forcing(source, n, limits),
-            None if output is None else as_output(output, n),
-            self._order,
+            starts, block, forcing, None if output is None else as_output(output, n, limits), self._order
         )
-        return Solution(Call(self._setup, problem, block), t, self._goal, started)
+        return solution_of(self._setup, problem, t, self._goal, started)
 
 
 def _as_starts(u0: ArrayLike, n: int, limits: Limits) -> tuple[Array, bool]:
@@ -100,7 +98,7 @@ def _as_starts(u0: ArrayLike, n: int, limits: Limits) -> tuple[Array, bool]:
         limits.check_memory(
             START_BYTES * n * shape[1], f"u0, as a block of {shape[1]} starts,", "give fewer at once"
         )
-    starts = np.ascontiguousarray(as_array(u0, "u0").reshape(n, -1).T)
+    starts = np.ascontiguousarray(as_array(u0, "u0", size_checked=True).reshape(n, -1).T)
     if (size := np.abs(starts).max()) > LARGEST_START:
         raise InputError(f"u0 has size {size:.0e}, at which sums overflow. Change its unit.")
     return starts, block

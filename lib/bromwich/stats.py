@@ -54,6 +54,11 @@ class Tally:
         self.counts: dict[str, float] = defaultdict(float)
         self.seconds: dict[str, float] = defaultdict(float)
 
+    @property
+    def work(self) -> float:
+        """The operations so far, as the forecasts count them."""
+        return self.counts["work"]
+
     def count(self, **amounts: float) -> None:
         for key, value in amounts.items():
             self.counts[key] += value

@@ -54,7 +54,7 @@ def test_what_is_kept_stays_bounded():
     flow = bw.Propagator(A)
     for t in np.linspace(0.01, 1, 300):
         flow.solve(u0, t)
-    assert len(flow._setup.known(1.0).pencil._cache) < 80
+    assert len(flow._setup.workspace(1.0).pencil.store.entries) < 80
 
 
 @pytest.mark.parametrize("speed, massive", [(0.0, False), (0.0, True), (8.0, False)])

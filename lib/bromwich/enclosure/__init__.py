@@ -1,7 +1,9 @@
-"""What is known about A before a solve: proved where that can be done, probed where not.
+"""What is known about A before a solve. It is proved where that can be done, and probed where not.
 
-- `discs`: half-planes that hold the numerical range, from the entries.
-- `enclose`: the same with a mass matrix, sharpened by L D L' where the discs fail.
-- `boundary`: the points at which a reduced model's error is examined.
-- `probes`: random Krylov runs, which look for modes where nothing is proved.
+- `discs` finds half-planes that hold the numerical range, from the entries of a matrix.
+- `enclose` does the same with a mass matrix, and sharpens the result where the discs fail.
+- `boundary` gives the points of such a region at which an error is examined.
+- `probes` looks for modes with random Krylov runs, where nothing is proved.
+- `growth` says by how much an error can grow in a given time.
+- `spectral_cache` keeps all of this for later calls.
 """

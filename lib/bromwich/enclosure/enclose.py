@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from bromwich.arrays import EPS, Array, Matrix
 from bromwich.enclosure.discs import Region, discs, numerical_range
 from bromwich.linalg.balance import rescale
+from bromwich.linalg.cache import Lazy
 from bromwich.linalg.factor import is_definite
 from bromwich.linalg.pencil import Pencil
 from bromwich.stats import Tally
@@ -29,12 +30,12 @@ class Enclosure:
     Attributes
     ----------
     region : Region or None
-        Holds the numerical range. There is none for an operator, or if M is not positive definite.
+        It holds the numerical range. There is none for an operator, or if M is not positive definite.
     rate, norm_constant : float
         A start of norm one, in the inner product of M, has no entry above norm_constant exp(rate t)
         at time t.
     proved : bool
-        Whether the region's right end is so far left that bounds on the region are of use.
+        Whether the region ends so far to the left that bounds on the region are of use.
     """
 
     horizon: float
@@ -45,54 +46,80 @@ class Enclosure:
 
     @property
     def bounded(self) -> bool:
-        """Whether growth need not be measured."""
+        """Whether growth is bounded well enough that it need not be measured."""
         return self.proved or self.rate * self.horizon <= HARMLESS
 
 
-def enclose(pencil: Pencil, horizon: float) -> Enclosure:
-    """By discs, which take a few passes over the entries."""
-    if pencil.operator or (masses := _mass_bounds(pencil)) is None:
-        return Enclosure(horizon)
-    (diagonal, least, most), A = masses, pencil.A
-    scaled = A if pencil.mass is None else rescale(A, diagonal**-0.5, diagonal**-0.5)
-    norm_constant, rough = float(least * diagonal.min()) ** -0.5, None
-    if pencil.weights is not None and pencil.radius * horizon <= MILD:
-        region = (rough := discs(scaled)).region()
-    if rough is None or region.right * horizon > HARMLESS:
-        region = pencil.cached("range", lambda: numerical_range(scaled).divided(least, most))
-    enclosure = Enclosure(horizon, region, region.right, norm_constant, region.right * horizon <= HARMLESS)
-    if enclosure.proved or pencil.weights is None:
-        return enclosure
-    # The logarithmic norms for the max norm and the 1-norm: those of a Markov chain are zero.
-    own = discs(A)
-    by_rows, by_columns = (((own.centres.real + sums) / diagonal).max() for sums in (own.rows, own.columns))
-    if by_columns < by_rows and by_rows * horizon > HARMLESS:
-        by_rows, norm_constant = by_columns, float(np.sqrt(diagonal.sum()) / diagonal.min())
-    return (
-        replace(enclosure, rate=float(by_rows), norm_constant=norm_constant)
-        if by_rows < region.right
-        else enclosure
-    )
+@dataclass(frozen=True)
+class MassBounds:
+    """least D <= M <= most D, where D is the diagonal of M."""
+
+    diagonal: Array
+    least: float = 1.0
+    most: float = 1.0
+
+    @property
+    def norm_constant(self) -> float:
+        """The largest entry that a vector of norm one in the inner product of M can have."""
+        return float(self.least * self.diagonal.min()) ** -0.5
 
 
-def sharpen(pencil: Pencil, enclosure: Enclosure, tally: Tally) -> Enclosure:
-    """Where the discs fail, try L D L': the range ends left of r if r M - (A + A*) / 2 is positive definite.
+class Encloser:
+    """Makes the enclosures of one pencil, and keeps the parts that do not depend on the horizon."""
 
-    For a Hermitian A that end is an eigenvalue, so the bound is sharp however large, and is bisected.
-    """
-    region, horizon = enclosure.region, enclosure.horizon
-    if enclosure.proved or region is None:
-        return enclosure
-    A, (diagonal, least, _) = pencil.A, _mass_bounds(pencil) or (np.empty(0), 1.0, 1.0)
-    symmetric = region.height <= ASYMMETRY * pencil.radius
-    if not symmetric and pencil.weights is not None and _has_mixed_terms(A):
-        return enclosure  # mixed derivatives beside convection: the trial would most likely be wasted
-    with tally.timing("enclosure"):
-        hermitian = (A + A.T.conj()) / 2
-        mass = _diagonal_like(diagonal, A) if pencil.mass is None else pencil.mass
+    def __init__(self, pencil: Pencil) -> None:
+        self.pencil = pencil
+        self._masses: Lazy[MassBounds | None] = Lazy()
+        self._one_disc: Lazy[Region] = Lazy()
+        self._half_planes: Lazy[Region] = Lazy()
+        self._logarithmic_norms: Lazy[tuple[float, float]] = Lazy()
+
+    def enclose(self, horizon: float) -> Enclosure:
+        """By Gershgorin's discs, which take a few passes over the entries.
+
+        1. For a mild problem, one disc around the whole numerical range will do.
+        2. Otherwise the range is enclosed by half-planes.
+        3. If those reach too far to the right, the max norm or the 1-norm may still bound the growth.
+        """
+        pencil, masses = self.pencil, self._mass_bounds()
+        if masses is None:
+            return Enclosure(horizon)
+        region = None
+        if pencil.weights is not None and pencil.radius * horizon <= MILD:
+            region = self._one_disc.get(lambda: discs(self._scaled(masses)).region())
+        if region is None or region.right * horizon > HARMLESS:
+            region = self._half_planes.get(
+                lambda: numerical_range(self._scaled(masses)).divided(masses.least, masses.most)
+            )
+        proved = region.right * horizon <= HARMLESS
+        enclosure = Enclosure(horizon, region, region.right, masses.norm_constant, proved)
+        if proved or pencil.weights is None:
+            return enclosure
+
+        rate, by_columns = self._logarithmic_norms.get(lambda: _logarithmic_norms(pencil.A, masses.diagonal))
+        constant = masses.norm_constant
+        if by_columns < rate and rate * horizon > HARMLESS:
+            rate, constant = by_columns, float(np.sqrt(masses.diagonal.sum()) / masses.diagonal.min())
+        return replace(enclosure, rate=rate, norm_constant=constant) if rate < region.right else enclosure
+
+    def sharpen(self, enclosure: Enclosure, tally: Tally) -> Enclosure:
+        """Move the right end of a region to the left, by factorising.
+
+        The numerical range ends left of r if r M - (A + A*) / 2 is positive definite. For a Hermitian A
+        that end is an eigenvalue, so the bound is sharp however large it is, and it is found by bisection.
+        """
+        pencil, masses = self.pencil, self._mass_bounds()
+        A, region, horizon = pencil.A, enclosure.region, enclosure.horizon
+        if enclosure.proved or region is None or masses is None:
+            return enclosure
+        is_hermitian = region.height <= ASYMMETRY * pencil.radius
+        if not is_hermitian and pencil.weights is not None and _has_mixed_terms(A):
+            return enclosure  # with mixed derivatives beside convection, the trial would most likely fail
+        hermitian_part = (A + A.T.conj()) / 2
+        mass = _diagonal_like(masses.diagonal, A) if pencil.mass is None else pencil.mass
 
         def holds(exponent: float) -> bool:
-            matrix = exponent / horizon * mass - hermitian
+            matrix = exponent / horizon * mass - hermitian_part
             if not _has_positive_minors(matrix):
                 return False
             tally.count(factorisations=1)
@@ -101,22 +128,40 @@ def sharpen(pencil: Pencil, enclosure: Enclosure, tally: Tally) -> Enclosure:
         low, high = 0.0, 1.0
         while not holds(high):
             low, high = high, HARMLESS * high
-            if low >= (OVERFLOW if symmetric else HARMLESS):
+            if low >= (OVERFLOW if is_hermitian else HARMLESS):
                 return enclosure
         while high - low > 1 and high > HARMLESS:
-            low, high = (low, middle) if holds(middle := (low + high) / 2) else (middle, high)
-    norm_constant = float(least * diagonal.min()) ** -0.5
-    return Enclosure(horizon, replace(region, right=high / horizon), high / horizon, norm_constant, True)
+            middle = (low + high) / 2
+            low, high = (low, middle) if holds(middle) else (middle, high)
+        rate = high / horizon
+        return Enclosure(horizon, replace(region, right=rate), rate, masses.norm_constant, proved=True)
+
+    def _mass_bounds(self) -> MassBounds | None:
+        """None unless M is positive definite, and A has entries to look at."""
+        pencil = self.pencil
+        if pencil.operator:
+            return None
+        if pencil.weights is not None:
+            return MassBounds(pencil.weights)
+        return self._masses.get(lambda: _bound_mass(pencil.mass, pencil))
+
+    def _scaled(self, masses: MassBounds) -> Matrix:
+        """D^-1/2 A D^-1/2."""
+        if self.pencil.mass is None:
+            return self.pencil.A
+        return rescale(self.pencil.A, masses.diagonal**-0.5, masses.diagonal**-0.5)
 
 
-def _mass_bounds(pencil: Pencil) -> tuple[Array, float, float] | None:
-    """The diagonal D of M and numbers such that least D <= M <= most D, if M is positive definite."""
-    if pencil.weights is not None:
-        return pencil.weights, 1.0, 1.0
-    return pencil.cached("mass", lambda: _by_diagonal(pencil.mass, pencil))
+def _logarithmic_norms(A: Matrix, weights: Array) -> tuple[float, float]:
+    """The rates of growth in the max norm and in the weighted 1-norm. One is zero for a Markov chain."""
+    own = discs(A)
+    by_rows = (own.centres.real + own.rows) / weights
+    by_columns = (own.centres.real + own.columns) / weights
+    return float(by_rows.max()), float(by_columns.max())
 
 
-def _by_diagonal(mass: Matrix, pencil: Pencil) -> tuple[Array, float, float] | None:
+def _bound_mass(mass: Matrix, pencil: Pencil) -> MassBounds | None:
+    """The upper bound is Gershgorin's. The lower one is too if it is of use, and else comes from L D L'."""
     diagonal = mass.diagonal().real
     if (diagonal <= 0).any():
         return None
@@ -125,10 +170,10 @@ def _by_diagonal(mass: Matrix, pencil: Pencil) -> tuple[Array, float, float] | N
         return None
     most = float((abs(scaled) @ np.ones(pencil.n)).max())
     if 2 - most >= MASS_FLOORS[0]:
-        return diagonal, 2 - most, most
+        return MassBounds(diagonal, 2 - most, most)
     for least in MASS_FLOORS:
         if is_definite(mass - _diagonal_like(least * diagonal, mass), pencil.ordering()):
-            return diagonal, float(least), most
+            return MassBounds(diagonal, float(least), most)
     return None
 
 
@@ -141,7 +186,7 @@ def _has_mixed_terms(A: Matrix) -> bool:
 
 
 def _has_positive_minors(hermitian: Matrix) -> bool:
-    """Those of size one and two, which spares many a factorisation that is bound to fail."""
+    """Test the minors of size one and two, which spares many a factorisation that is bound to fail."""
     scale = hermitian.diagonal().real ** -0.5
     return bool(np.isfinite(scale).all() and abs(rescale(hermitian, scale, scale)).max() <= 1 + ASYMMETRY)
 
@@ -150,6 +195,17 @@ def is_metzler(matrix: Matrix) -> bool:
     """Whether it is real, with no negative entry off the diagonal."""
     entries = matrix.data if sp.issparse(matrix) else matrix
     return np.isrealobj(entries) and np.count_nonzero(entries < 0) == np.count_nonzero(matrix.diagonal() < 0)
+
+
+def symmetry(A: Matrix) -> tuple[complex, bool] | None:
+    """The factor 1 or i such that A / factor is Hermitian to its last digit, and whether that is real."""
+    entries = A.data if sp.issparse(A) else A
+    adjoint, noise = A.T.conj(), EPS * np.abs(entries).max(initial=0)
+    if abs(A - adjoint).max() <= noise:
+        return 1.0, not entries.imag.any()
+    if abs(A + adjoint).max() <= noise:
+        return 1j, not entries.real.any()
+    return None
 
 
 def _diagonal_like(diagonal: Array, matrix: Matrix) -> Matrix:

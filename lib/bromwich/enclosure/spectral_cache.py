@@ -1,51 +1,74 @@
-"""All that is known about A and M, found when it is first needed and then kept."""
+"""All that is known about the spectrum of a pencil. Each fact is found when it is first needed, and is kept.
+
+What one call has found serves a call with another last time only if it shows that nothing grows much by
+then. A fresh look would then lead to the same decisions, so earlier calls save work and change nothing else.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+from dataclasses import replace
 
-from bromwich.enclosure.enclose import Enclosure, enclose, sharpen
-from bromwich.enclosure.probes import Survey, check_regular, survey
+from bromwich.arrays import Array
+from bromwich.enclosure.enclose import Encloser, Enclosure, is_metzler, symmetry
+from bromwich.enclosure.probes import LONGEST_REUSE, Survey, check_regular, ritz_values, survey
+from bromwich.linalg.cache import Cache, Lazy
 from bromwich.linalg.parallel import Workers
-from bromwich.linalg.pencil import Pencil
+from bromwich.log import logger
 from bromwich.stats import Tally
 
-T = TypeVar("T")
-
-MAX_POLES = 32
-HORIZON_RATIO = 4.0  # what was found for one horizon serves down to this much shorter ones
+SHORTEST_REUSE = 1 / 4  # a survey serves down to this fraction of the horizon that it was made for
+BENIGN = 2.0  # a fact is reused if the growth that it allows is at most exp(BENIGN)
 
 
 class SpectralCache:
-    """A pencil, the workers that hold it, and what has been proved or probed. Threads may share it."""
+    """What has been proved or probed about the pencil that `workers` hold. Threads may share it."""
 
-    def __init__(self, pencil: Pencil, executor: Any) -> None:
-        self.pencil, self.workers = pencil, Workers(pencil, executor=executor)
-        self.poles: tuple[float, ...] = ()  # the latest that were factorised, here or on a worker
-        self.spent = 0.0  # work that a set-up for repeated steps would have saved
-
-    def keep(self, kind: str, label: Any, make: Callable[[], T]) -> T:
-        """Cache something small."""
-        return self.pencil.cached((kind, label), make, lambda _: 1)
-
-    def used(self, poles: Iterable[float]) -> None:
-        self.poles = tuple(dict.fromkeys([*poles, *self.poles]))[:MAX_POLES]
+    def __init__(self, workers: Workers) -> None:
+        self.pencil, self._workers = workers.shared, workers
+        self._encloser = Encloser(self.pencil)
+        self._enclosures: Cache[float, Enclosure] = Cache()
+        self._sharpened: Cache[float, Enclosure] = Cache()
+        self._surveys: Cache[float, Survey] = Cache()
+        self._ritz_values: Lazy[Array] = Lazy()
+        self._metzler: Lazy[bool] = Lazy()
+        self._symmetry: Lazy[tuple[complex, bool] | None] = Lazy()
+        self._regular: Lazy[None] = Lazy()
 
     def enclosure(self, horizon: float, tally: Tally, *, factorise: bool = False) -> Enclosure:
-        """For this horizon or a little more. It is sharpened if one may `factorise`."""
-        kept = self.pencil.kept("enclosure")
-        near = [h for h in kept if horizon <= h <= HORIZON_RATIO * horizon]
-        horizon = min(near or [2 * h for h in kept if h < horizon <= 2 * h] or [horizon])
+        """What is proved up to `horizon`. Where the discs fail, it is sharpened if one may `factorise`."""
         with tally.timing("enclosure"):
-            plain = self.keep("enclosure", horizon, lambda: enclose(self.pencil, horizon))
-        if plain.proved or not factorise:
-            return plain
-        return self.keep("sharpened", horizon, lambda: sharpen(self.pencil, plain, tally))
+            plain = self._enclosures.get(horizon, lambda: self._encloser.enclose(horizon))
+            if plain.proved or not factorise:
+                return plain
+            for other, kept in self._sharpened.items():
+                if kept.proved and kept.rate * horizon <= BENIGN:
+                    return replace(kept, horizon=horizon)
+                if not kept.proved and other <= horizon:  # a proof only gets harder with time
+                    return plain
+            return self._sharpened.get(horizon, lambda: self._encloser.sharpen(plain, tally))
 
     def survey(self, enclosure: Enclosure, pole: float, tally: Tally) -> Survey:
-        """The probes' findings. `pole` is one that will be factorised anyway."""
-        self.used([pole])
+        """The findings of the probes. `pole` is a shift that the solution will factorise anyway."""
+        horizon = enclosure.horizon
         if enclosure.region is None:
-            self.pencil.cached("regular", lambda: check_regular(self.pencil, pole, tally))
-        return self.keep("survey", enclosure.horizon, lambda: survey(self.workers, enclosure, pole, tally))
+            self._regular.get(lambda: check_regular(self.pencil, pole, tally))
+        for other, kept in self._surveys.items():
+            if SHORTEST_REUSE <= horizon / other <= LONGEST_REUSE and kept.rate * horizon <= BENIGN:
+                logger.debug("probes: reusing those for t = %.4g", other)
+                return kept
+        return self._surveys.get(horizon, lambda: survey(self._workers, enclosure, pole, tally))
+
+    def ritz_values(self, tally: Tally) -> Array:
+        """A rough outline of the spectrum, from products alone."""
+        return self._ritz_values.get(lambda: ritz_values(self.pencil, tally))
+
+    def symmetry(self) -> tuple[complex, bool] | None:
+        """The factor 1 or i such that A / factor is Hermitian, if any, and whether that is real."""
+        return self._symmetry.get(lambda: symmetry(self.pencil.A))
+
+    def is_metzler(self) -> bool:
+        """Whether M is diagonal and positive, and A is real with no negative entry off its diagonal."""
+        pencil = self.pencil
+        if pencil.operator or pencil.weights is None:
+            return False
+        return self._metzler.get(lambda: is_metzler(pencil.A))

@@ -1,113 +1,225 @@
-"""Keep the promise relative to the peak: try the routes, and tighten the aim until it is met."""
+"""Keep the promise relative to the peak: try the routes in order, each as far as it can go."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from bromwich.arrays import EPS, HUGE, Array, Matrix, max_norm
-from bromwich.enclosure.spectral_cache import SpectralCache
-from bromwich.engine.choice import choices
-from bromwich.engine.estimates import growth_of_errors, peaks_between
-from bromwich.engine.march import Run, march
-from bromwich.engine.verdict import excess
+from bromwich.enclosure.growth import Growth
+from bromwich.engine.choice import Candidate, candidates
+from bromwich.engine.context import Context
+from bromwich.engine.estimates import KNOTS, growth_of_errors, peaks_between
+from bromwich.engine.march import march
+from bromwich.engine.reruns import measure_rounding
+from bromwich.engine.run import Run, excess
 from bromwich.errors import AccuracyError, OutOfMemory
 from bromwich.linalg.pencil import Pencil
+from bromwich.linalg.steps import JITTER
+from bromwich.log import is_logging, logger
 from bromwich.problem.goal import Goal
-from bromwich.routes.dense import Dense, repeat
+from bromwich.routes import forecast
+from bromwich.routes.dense import Dense, repeat_step
 from bromwich.routes.interval import Interval, Route, Unsuited
-from bromwich.routes.series.plan import INTERVAL_WORK
-from bromwich.stats import Tally
+from bromwich.routes.series.route import Series
 
 AIM = 0.4  # of the tolerance, for approximation and for rounding each
-ATTEMPTS = 3
-FORESEEN = 1e3  # growth up to this factor tightens the first aim; beyond it, u probably grows as well
-HOPELESS = 1e6  # rounding this far above the tolerance is not worth another attempt
-# Once rounding has been in the way, it may well be on any route. Another gets a few times the work so far.
+ATTEMPTS = 3  # on one route, each with a lower aim
+FORESEEN = 1e3  # growth up to this factor lowers the first aim; beyond it, u probably grows as well
+MEASURING_AIM = 1e-2  # reruns differ by their errors of approximation too, so those must be this much lower
+MOST_LOWERED = 1e6  # the most by which one attempt lowers the aim
+SLACK = 1e-2  # of rtol: the error that moving times onto an even grid may cause
+# Once rounding has been in the way, it may well be on any route. The other routes together get a few
+# times the work of the first, and a fraction of a second.
 SECOND_OPINION, LEAST_WORK = 4.0, 4e8
 
 
-@dataclass(frozen=True)
-class Control:
-    """One call's means."""
+def best_run(context: Context, whole: Interval, goal: Goal, output: Matrix | None = None) -> Run:
+    """The first run that meets the goal, or else the one that came nearest."""
+    pencil, tally, limit = context.pencil, context.tally, context.pencil.limits.work
+    whole = replace(
+        whole,
+        source=replace(whole.source, slack=_slack(whole, goal)),
+        rtol=AIM * goal.rtol,
+        floors=AIM * goal.allowed(pencil.start_sizes(whole.states)),
+        output=None if output is None else _watching(pencil, whole, output),
+        budget=limit,
+    )
+    work_before = tally.work  # on other parts of the call, which earns this part no budget
+    attempts = _Attempts(context, whole, goal)
+    finished: list[Route] = []
+    least_needed, memory_error = np.inf, None
+    for candidate in candidates(context, whole):
+        route = candidate.route
+        if route in finished:
+            continue
+        try:
+            attempts.on(candidate)
+        except Unsuited as reason:
+            logger.debug("%s is given up: %s", route.name, reason)
+            if reason.work > limit:
+                least_needed = min(least_needed, reason.work)
+            continue
+        except OutOfMemory as error:
+            logger.debug("%s is given up: %s", route.name, error)
+            memory_error = memory_error or error.with_traceback(None)
+            continue
+        if attempts.best and (attempts.meets(attempts.best) or _is_below_rounding(attempts.best, goal)):
+            break
+        if not finished:
+            attempts.deadline = tally.work + SECOND_OPINION * (tally.work - work_before + LEAST_WORK)
+        finished.append(route)
 
-    known: SpectralCache
-    tally: Tally
-    progress: bool
+    best = attempts.best
+    if not best:
+        raise memory_error or _too_dear(least_needed, limit)
+    if not finished and not attempts.meets(best) and least_needed < np.inf:
+        needs = f"A better answer needs about {least_needed:.1e} operations"
+        best.hindrance = f"{needs}, and max_work allows {limit:.1e}: raise it."
+    if output is not None:
+        best.values = best.values[:, :, : output.shape[0]]
+    return best
 
-    def best(self, whole: Interval, goal: Goal, output: Matrix | None = None) -> Run:
-        """The first run that meets the goal, or else the one that came nearest."""
-        pencil, limit = self.known.pencil, self.known.pencil.limits.work
-        if output is not None:
-            run = self.best(replace(whole, output=_watching(pencil, whole, output)), goal)
-            return replace(run, values=run.values[:, :, : output.shape[0]])
-        floors = AIM * goal.allowed(pencil.sizes(whole.states))
-        whole = replace(whole, rtol=AIM * goal.rtol, floors=floors, budget=limit)
-        runs, needed, short = list[Run](), np.inf, None
-        earlier = self.tally.counts["work"]  # on other parts of the call, which earns this one no budget
-        for routes, budget in choices(self.known, whole, self.tally):
-            if any(run.route == routes[0].name for run in runs):
-                continue
-            if runs:
-                budget = min(budget, SECOND_OPINION * (self.tally.counts["work"] - earlier + LEAST_WORK))
-            try:
-                run = self._along(routes, replace(whole, budget=budget), goal)
-            except Unsuited as unsuited:
-                needed = min(needed, unsuited.work) if unsuited.work > limit else needed
-            except OutOfMemory as error:
-                short = short or error.with_traceback(None)
-            else:
-                if excess(run, goal) <= 1:
-                    return run
-                runs = sorted([*runs, run], key=lambda run: excess(run, goal))
-        if runs:
-            return runs[0]
-        raise short or _too_dear(needed, limit)
 
-    def repeat(self, whole: Interval, goal: Goal) -> Run | None:
-        """The short way for a step without a source whose matrix is kept, if its bound meets the goal."""
-        step = repeat(self.known.pencil, whole.states, whole.end) if len(whole.times) == 1 else None
-        if step is None or goal.relative_to != "peak" or not step[1] <= AIM * goal.rtol:
-            return None
-        peaks = np.maximum(max_norm(whole.states), max_norm(step[0]))[None]
-        run = Run(step[0][None], step[1] * peaks, step[1] * peaks, peaks, route=Dense.name, intervals=1)
-        return run if peaks.max() < HUGE else None
+class _Attempts:
+    """The runs for one goal, of which the `best` is kept.
 
-    def _along(self, routes: list[Route], whole: Interval, goal: Goal) -> Run:
-        route, known = routes[0], self.known
-        if route.certain and route.work > whole.budget:
-            raise Unsuited(route.work)
-        route.prepare(self.tally)
-        growth = growth_of_errors(known, routes, whole, self.tally)
-        foreseen = growth(whole.end) if route.step_size < whole.end else growth.beyond(route.rate, whole.end)
-        may_rise = (
-            whole.source.components or whole.transformed or not route.enclosure or growth(whole.end) > 1
+    Attributes
+    ----------
+    deadline : float
+        The count of work at which no further run is to go on.
+    """
+
+    def __init__(self, context: Context, whole: Interval, goal: Goal) -> None:
+        self.context, self.whole, self.goal = context, whole, goal
+        self.best: Run | None = None
+        self.deadline = np.inf
+        self.hidden_peaks: Array | float | None = None
+
+    def meets(self, run: Run) -> bool:
+        return excess(run, self.goal) <= 1
+
+    def on(self, candidate: Candidate) -> None:
+        """Do the best that one route can. Each attempt aims lower than the one before."""
+        route, whole, tally = candidate.route, self.whole, self.context.tally
+        candidate = self._within_deadline(candidate)
+        logger.debug("trying %s, with a budget of %.1e", route.name, candidate.budget)
+        route.prepare(tally)
+        growth = growth_of_errors(self.context, candidate, whole)
+        in_one_interval = route.step_size >= whole.end
+        foreseen = growth.beyond(route.rate, whole.end) if in_one_interval else growth(whole.end)
+        aim = 1 / min(float(foreseen), FORESEEN)
+        interval = _aimed(whole, aim)
+
+        for attempt in range(1, ATTEMPTS + 1):
+            run = march(self.context, candidate, interval, growth)
+            _log_attempt(run, self.goal, attempt, aim)
+            if self.meets(run):
+                self.best = run
+                if route.enclosure is not None and not whole.has_source:
+                    self.context.workspace.add_avoidable_work(route.work + forecast.TRIVIAL)
+                return
+            # A route without an enclosure is exact but for rounding, so no aim changes its result.
+            can_measure = route.enclosure is None or aim <= MEASURING_AIM
+            run = self._looked_at_closely(run, candidate, interval, growth, can_measure)
+            if not self.best or excess(run, self.goal) < excess(self.best, self.goal):
+                self.best = run
+            if self.meets(run) or route.enclosure is None:
+                return
+            lower = self._lower_aim(run, aim, float(growth(whole.end)))
+            if lower is None or attempt == ATTEMPTS:
+                return
+            aim, interval = lower, _aimed(whole, lower)
+            replanned = [x.aim_at(interval) for x in (route, candidate.fallback) if isinstance(x, Series)]
+            if route.certain and can_measure and self._is_rounding(run) and not any(replanned):
+                return  # its rounding would be the same again
+            candidate = self._within_deadline(candidate)
+
+    def _within_deadline(self, candidate: Candidate) -> Candidate:
+        route, budget = candidate.route, min(candidate.budget, self.deadline - self.context.tally.work)
+        if budget <= 0 or (route.certain and route.work > budget):
+            raise Unsuited(f"it would need about {route.work:.1e} operations", route.work)
+        return candidate if budget == candidate.budget else replace(candidate, budget=budget)
+
+    def _looked_at_closely(
+        self, run: Run, candidate: Candidate, interval: Interval, growth: Growth, can_measure: bool
+    ) -> Run:
+        """A run that misses the goal by its estimates may still meet it, for two reasons.
+
+        Its rounding may be less than estimated, and the peak may lie between the times asked. A few times
+        can easily miss the response to a source, so then the peak is looked for first.
+        """
+        whole, goal = self.whole, self.goal
+        run = self._with_hidden_peaks(
+            run, candidate, growth, search=whole.has_source and len(whole.times) < KNOTS
         )
-        aim, runs = 1 / min(float(foreseen), FORESEEN), list[Run]()
-        peaks: Array | float | None = None
-        while len(runs) < ATTEMPTS:
-            interval = replace(whole, rtol=aim * whole.rtol, floors=aim * whole.floors)
-            runs.append(run := march(routes, known.pencil, interval, growth, self.tally, self.progress))
-            run.guard = "none" if route.enclosure is None else "bounds" if route.proved else "probes"
-            blocked = (run.errors if len(runs) > 1 else run.rounding) > goal.allowed(run.peaks)
-            if goal.rtol and may_rise and peaks is None and blocked.any():
-                missed = whole.times[blocked.any(axis=1)]
-                peaks = peaks_between(known, routes, whole, missed, growth, self.tally)
-            run.peaks = run.peaks if peaks is None else np.maximum(run.peaks, peaks)
-            if (shortfall := excess(run, goal)) <= 1:
-                known.spent += (
-                    route.work + 2 * INTERVAL_WORK if route.enclosure and not whole.source.components else 0
-                )
-                return run
-            rounding = (run.rounding / goal.allowed(run.peaks)).max()
-            if route.enclosure is None or not rounding <= (1 if len(runs) > 1 else HOPELESS):
-                break
-            # A route lowers its rounding only when it sees the need, and it does not see the growth.
-            shortfall *= float(growth(whole.end)) if rounding > 1 else 1
-            aim *= max(AIM / shortfall, 1 / HOPELESS, min(EPS / (aim * whole.rtol or 1), 1))
-        return min(runs, key=lambda run: excess(run, goal))
+        if can_measure and not self.meets(run) and self._is_rounding(run):
+            run = measure_rounding(self.context, candidate, interval, growth, run, self.meets)
+        may_rise = whole.has_source or candidate.route.enclosure is None or growth(whole.end) > 1
+        search = can_measure and bool(may_rise) and not _is_below_rounding(run, goal)
+        return self._with_hidden_peaks(run, candidate, growth, search)
+
+    def _with_hidden_peaks(self, run: Run, candidate: Candidate, growth: Growth, search: bool) -> Run:
+        if search and self.goal.rtol and self.hidden_peaks is None and not self.meets(run):
+            missed = self.whole.times[~(run.errors <= self.goal.allowed(run.peaks)).all(axis=1)]
+            self.hidden_peaks = peaks_between(self.context, candidate, self.whole, missed, growth)
+        return (
+            run if self.hidden_peaks is None else replace(run, peaks=np.maximum(run.peaks, self.hidden_peaks))
+        )
+
+    def _is_rounding(self, run: Run) -> bool:
+        """Whether rounding takes more than its share of the tolerance."""
+        return not (run.rounding <= AIM * self.goal.allowed(run.peaks)).all()
+
+    def _lower_aim(self, run: Run, aim: float, growth: float) -> float | None:
+        """The aim for the next attempt, or None if it cannot usefully be lowered."""
+        allowed = self.goal.allowed(np.maximum.accumulate(np.maximum(run.peaks, run.sizes)))
+        if not self._is_rounding(run):
+            factor = AIM / excess(run, self.goal)
+        elif aim > MEASURING_AIM:
+            approximation = float((run.unmeasurable / allowed).max())
+            factor = min(MEASURING_AIM / aim, AIM / max(approximation, AIM))
+        else:  # a route lowers its rounding only when it sees the need, and it does not see the growth
+            factor = AIM / excess(run, self.goal) / growth
+        lowest = min(EPS / self.whole.rtol, MEASURING_AIM) if self.whole.rtol else 0.0
+        lower = max(aim * factor, aim / MOST_LOWERED, lowest)
+        return lower if lower < AIM * aim else None
+
+
+def _aimed(whole: Interval, aim: float) -> Interval:
+    return whole if aim == 1 else replace(whole, rtol=aim * whole.rtol, floors=aim * whole.floors)
+
+
+def _is_below_rounding(run: Run, goal: Goal) -> bool:
+    """Whether the goal asks for more digits than the result can hold, so that no route could meet it."""
+    return bool(goal.rtol < EPS and np.any(goal.allowed(run.peaks) < EPS * run.sizes))
+
+
+def repeated_step(context: Context, whole: Interval, goal: Goal) -> Run | None:
+    """The short way for a step without a source whose matrix is kept, if its bound meets the goal."""
+    if len(whole.times) > 1 or goal.relative_to != "peak" or whole.order < 1:
+        return None
+    step = repeat_step(context.workspace, whole.states, whole.end)
+    if step is None or not step[1] <= AIM * goal.rtol:
+        return None
+    states, relative_error = step
+    peaks = np.maximum(max_norm(whole.states), max_norm(states))[None]
+    if not peaks.max() < HUGE:
+        return None
+    logger.debug("a step matrix for this time is kept, and its bound meets the goal")
+    errors = relative_error * peaks
+    return Run(states[None], errors, errors, peaks, route=Dense.name, intervals=1)
+
+
+def _slack(whole: Interval, goal: Goal) -> float:
+    """The fraction of a step by which times may be moved: their own rounding, if the tolerance allows it."""
+    sequences = [x for x in (whole.times, *(part.knots for part in whole.source.components)) if len(x) > 1]
+    if not sequences:
+        return 0.0
+    spacing = min((x[-1] - x[0]) / (len(x) - 1) for x in sequences)
+    return min(JITTER * whole.end / spacing, SLACK * goal.rtol)
 
 
 def _watching(pencil: Pencil, whole: Interval, output: Matrix) -> Matrix:
@@ -119,6 +231,21 @@ def _watching(pencil: Pencil, whole: Interval, output: Matrix) -> Matrix:
     else:
         output = np.vstack([output, extra.toarray()])
     return output if pencil.units is None else output @ sp.diags_array(pencil.units)
+
+
+def _log_attempt(run: Run, goal: Goal, attempt: int, aim: float) -> None:
+    if is_logging():
+        logger.debug(
+            "attempt %d on %s, aiming at %.1e of the tolerance, took %d intervals: approximation %.1e and "
+            "rounding %.1e, which is %.2g times what is allowed",
+            attempt,
+            run.route,
+            AIM * aim,
+            run.intervals,
+            np.fmax(run.errors - run.rounding, 0).max(),
+            run.rounding.max(),
+            excess(run, goal),
+        )
 
 
 def _too_dear(needed: float, limit: float) -> AccuracyError:

@@ -1,52 +1,96 @@
-"""The order in which routes are tried."""
+"""The order in which the routes are tried. Each route says whether it applies, and what it will cost."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from bromwich.enclosure.spectral_cache import SpectralCache
-from bromwich.engine.step_control import GAMBLE
+from bromwich.engine.context import Context
+from bromwich.log import is_logging, logger
+from bromwich.routes import forecast
 from bromwich.routes.dense import Dense
 from bromwich.routes.interval import Interval, Route
+from bromwich.routes.modal import Modal
 from bromwich.routes.reduced.route import Reduced
 from bromwich.routes.rule import Rule
-from bromwich.routes.series.plan import INTERVAL_WORK
 from bromwich.routes.series.route import Series
-from bromwich.stats import Tally
+
+GAMBLE = 0.3  # of a certain route's cost, which may be spent on a cheaper route that may fail
 
 
-def choices(known: SpectralCache, whole: Interval, tally: Tally) -> Iterator[tuple[list[Route], float]]:
-    """A route, perhaps with a second to relieve it, and the work that it may spend.
+@dataclass(frozen=True)
+class Candidate:
+    """A route, the work that it may spend, and a route that takes over from it wherever that is cheaper."""
 
-    They come in the order of their cost, and the dearer forecasts are made only if they can matter.
+    route: Route
+    budget: float
+    fallback: Route | None = None
+
+
+def candidates(context: Context, whole: Interval) -> Iterator[Candidate]:
+    """The routes to try, best first.
+
+    Some forecasts take a look at the matrix that would be much of a cheap call. So a route whose cost is
+    below the least that those could be is tried before they are made.
     """
-    pencil, limit = known.pencil, whole.budget
-    if pencil.operator or whole.order < 1:
-        yield [Series(known, whole, tally) if pencil.operator else Reduced(known, whole, tally)], limit
+    workspace, tally, limit = context.workspace, context.tally, whole.budget
+    certain: list[Route] = []
+    if Dense.applies(workspace, whole):
+        certain.append(Dense(workspace, whole))
+    yield from _obvious(certain, forecast.TRIVIAL, limit)
+
+    series = Series(workspace, whole, tally) if Series.applies(workspace, whole) else None
+    if series:
+        certain.append(series)
+    if not Reduced.applies(workspace, whole):
+        yield from rank(certain, None, series, limit)
         return
-    sure: list[Route] = [Dense(known, whole)]
-    if sure[0].work <= 2 * INTERVAL_WORK:
-        yield [sure.pop()], limit
-    series = None if pencil.weights is None else Series(known, whole, tally)
-    fallback: list[Route] = [series] if series and not series.plan.imprecise else []
-    sure = sorted(sure + fallback, key=lambda route: route.work)
-    if sure and sure[0].work <= min(Reduced.least_work(pencil, whole), limit):
-        yield [sure.pop(0)], limit
-    reduced = Reduced(known, whole, tally)
-    repeated = (len(whole.states) > 1 or known.spent > 0) and len(whole.times) == 1
-    if repeated and whole.real and not whole.source.components:
-        rule = Rule(known, whole, tally)
-        if rule.work < min(route.work for route in [reduced, *sure]):
-            yield [rule], limit
-    rival = sure[0].work if sure and sure[0].work <= limit else np.inf
+    yield from _obvious(certain, forecast.least_reduced(context.pencil, whole), limit)
+
+    reduced = Reduced(workspace, whole, tally)
+    if Modal.applies(workspace, whole):
+        rivals = [*certain, reduced] if reduced.benign else certain
+        certain.append(Modal(workspace, whole, min((route.work for route in rivals), default=np.inf)))
+    if Rule.applies(workspace, whole):
+        rule = Rule(workspace, whole, tally)
+        yield from _obvious([rule], min(route.work for route in [reduced, *certain]), limit)
+    yield from rank(certain, reduced, series, limit)
+
+
+def _obvious(routes: list[Route], least_of_others: float, limit: float) -> list[Candidate]:
+    """The cheapest of the routes, which is taken from the list, if no other route can beat it."""
+    route = min(routes, key=lambda route: route.work, default=None)
+    if route is None or route.work > min(least_of_others, limit):
+        return []
+    logger.debug("forecast: %s %.1e, and no other route can be cheaper", route.name, route.work)
+    routes.remove(route)
+    return [Candidate(route, limit)]
+
+
+def rank(
+    certain: list[Route], reduced: Reduced | None, series: Route | None, limit: float
+) -> list[Candidate]:
+    """Put the routes in order, by their forecasts alone.
+
+    The routes of certain cost come cheapest first. The cost of the reduced route is known only for a benign
+    spectrum. It goes before them if it promises to be cheaper, and much cheaper if it is not benign. It then
+    may spend what it has promised to stay below, unless the series is there to take over from it. It also
+    comes last, with no such limit, because only it can refine its solves.
+    """
+    certain = sorted((route for route in certain if route.work < np.inf), key=lambda route: route.work)
+    if is_logging():
+        routes = [*certain, reduced] if reduced else certain
+        logger.debug("forecasts: %s", ", ".join(f"{route.name} {route.work:.1e}" for route in routes))
+    order = [Candidate(route, limit) for route in certain]
+    if reduced is None:
+        return order
+    rival = certain[0].work if certain and certain[0].work <= limit else np.inf
     stake = rival if reduced.benign else GAMBLE * rival
     if reduced.work < stake:
-        yield [reduced, *fallback], limit if sure[:1] == fallback else min(stake, limit)
-    for route in sure:
-        yield [route], limit
-    if rival < np.inf:  # dearer, but only it can refine its solves
-        yield [reduced], limit
-    if series and not fallback and not tally.counts["solves"]:  # it can at least say what is within reach
-        yield [series], limit
+        relieved = bool(certain) and certain[0] is series
+        order.insert(0, Candidate(reduced, limit if relieved else min(stake, limit), series))
+    if rival < np.inf or not order:
+        order.append(Candidate(reduced, limit))
+    return order

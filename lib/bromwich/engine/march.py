@@ -2,129 +2,140 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from math import log
 
 import numpy as np
 
 from bromwich.arrays import EPS, HUGE, TINY, Array, max_norm
 from bromwich.enclosure.growth import Growth
+from bromwich.engine.choice import Candidate
+from bromwich.engine.context import Context
+from bromwich.engine.run import Run
 from bromwich.engine.step_control import StepController
 from bromwich.errors import TooLong
 from bromwich.linalg.parallel import watched
 from bromwich.linalg.pencil import Pencil
-from bromwich.method.truncation import Arc
 from bromwich.problem.goal import overflow
 from bromwich.routes.interval import Interval, Route, StepResult
-from bromwich.stats import Tally
 
 
-@dataclass
-class Run:
-    """An answer. `values` has axes (time, start, entry), in the caller's units, and the rest (time, start).
-
-    `peaks` are sizes that u has certainly reached, and `rounding` is the part of `errors` that no
-    tighter aim would lower. `entry_errors` has the shape of `values`, if each entry has its own.
-    """
-
-    values: Array
-    errors: Array
-    rounding: Array
-    peaks: Array
-    entry_errors: Array | None = None
-    route: str = "none"
-    guard: str = "none"
-    proved: bool = True
-    arcs: list[Arc] = field(default_factory=list)
-    nodes: int = 0
-    intervals: int = 0
-    residues: int = 0
-
-
-def march(
-    routes: Sequence[Route],
-    pencil: Pencil,
-    whole: Interval,
-    growth: Growth,
-    tally: Tally,
-    progress: bool = False,
-) -> Run:
-    """Raises `Unsuited` if they cannot finish within the interval's budget."""
-    times, k = whole.times, len(whole.states)
-    run, parts, names = Run(np.empty(0), *np.zeros((3, len(times), k))), list[Array](), set[str]()
-    states = whole.states
-    peak = pencil.sizes(whole.states)
-    controller = StepController(routes, whole, pencil.limits.work, tally)
-    now, done, ends, made = 0.0, 0, list[float](), list[Array]()
-    bar = watched(None, "time", progress, total=whole.end)
+def march(context: Context, candidate: Candidate, whole: Interval, growth: Growth) -> Run:
+    """One run from the starts to the last time. Raises `Unsuited` if it cannot finish within its budget."""
+    controller = StepController(candidate, whole.end, context.pencil.limits.work, context.tally)
+    record = _Record(context.pencil, whole, growth)
+    bar = watched(None, "time", context.progress, total=whole.end)
     try:
-        while now < whole.end:
-            route, end, budget = controller.next(now)
-            last = int(np.searchsorted(times, end, side="right"))
-            interval = whole
-            if end - now < whole.end:
-                interval = _interval(
-                    whole, states, now, end, times[done:last], peak, run.intervals, routes[0].certain
-                )
+        while record.now < whole.end:
+            route, end, budget = controller.next(record.now)
+            interval = record.next_interval(end, equal_lengths=candidate.route.certain)
+            if not route.certain:
+                interval = replace(interval, budget=budget)
             try:
-                result = route.advance(interval if route.certain else replace(interval, budget=budget), tally)
+                result = route.advance(interval, context.tally)
             except TooLong as error:
                 if whole.order < 1:  # the equation has a memory, so it cannot start again
                     raise
-                controller.failed(now, end, error.step_size)
+                controller.failed(record.now, end, error.step_size)
                 continue
-            sizes = _sizes(pencil, result, interval, now)
-            total = local = _errors(route, pencil, interval, result, sizes, growth)
-            if made and last > done:
-                total = local + np.einsum("te,epk->ptk", growth(interval.times[:, None] + now - ends), made)
-            errors, count = total[0] + total[1], last - done
-            peaks = np.maximum(np.maximum.accumulate(np.fmax(sizes - errors, 0)), peak)
-            run.errors[done:last] = errors[:count]
-            run.rounding[done:last] = total[1, :count]
-            run.peaks[done:last] = peaks[:count]
-            parts.append((result.states if whole.output is None else result.outputs)[:count])
-            states, peak, now, done = result.states[-1], peaks[-1], end, last
-            ends.append(end)
-            made.append(local[:, -1])
-            names.add(route.name)
-            run.proved &= route.proved
-            run.arcs += result.arcs
-            run.nodes = run.nodes + result.nodes
-            run.intervals = run.intervals + 1
-            run.residues = max(run.residues, result.residues)
+            record.add(route, interval, result, end)
             if bar is not None:
                 bar.update(interval.end)
-            if now < whole.end:
-                controller.succeeded(now, interval.end, result.easy)
+            if end < whole.end:
+                controller.succeeded(end, result.easy)
     finally:
         if bar is not None:
             bar.close()
-    run.route = " + ".join(sorted(names))
-    run.values = parts[0] if len(parts) == 1 else np.concatenate(parts)
-    if whole.output is None and pencil.units is not None:
-        run.values *= pencil.units
-    return run
+    return record.finished(candidate.route)
 
 
-def _interval(
-    whole: Interval, states: Array, now: float, end: float, times: Array, peak: Array, number: int, even: bool
-) -> Interval:
-    """Each interval gets a share of the tolerance by its length. Short first ones may get more."""
-    share = (end - now) / whole.end
-    share = share if even else max(share, 1 / (number + 2) ** 2) / 2
-    times = times if len(times) and times[-1] == end else np.append(times, end)
-    floors = share * np.maximum(whole.floors, whole.rtol * peak)
-    source = whole.source.between(now, end)
-    return replace(
-        whole, states=states, source=source, times=times - now, rtol=share * whole.rtol, floors=floors
-    )
+class _Record:
+    """The march so far: the state at the time `now`, and the values and errors up to it.
+
+    Errors are kept in three parts, along the first axis: approximation, rounding, and the rounding that
+    every variant of the run would repeat.
+    """
+
+    def __init__(self, pencil: Pencil, whole: Interval, growth: Growth) -> None:
+        self.pencil, self.whole, self.growth = pencil, whole, growth
+        self.now, self.done = 0.0, 0  # `done` counts the times that have been passed
+        self.states, self.peak = whole.states, pencil.start_sizes(whole.states)
+        shape = len(whole.times), len(whole.states)
+        self.errors, self.sizes, self.peaks = np.zeros((3, *shape)), np.zeros(shape), np.zeros(shape)
+        self.values: list[Array] = []
+        self.ends: list[float] = []  # of the intervals so far
+        self.errors_at_ends: list[Array] = []  # and the errors that each of them made
+        self.routes: set[Route] = set()
+        self.run = Run(np.empty(0), self.sizes, self.sizes, self.peaks)  # it collects the counts
+
+    def next_interval(self, end: float, equal_lengths: bool) -> Interval:
+        """Each interval gets a share of the tolerance by its length.
+
+        If the lengths vary, half of the tolerance is given out by the intervals' numbers instead, so that
+        the short first ones get enough.
+        """
+        whole, now = self.whole, self.now
+        if end - now == whole.end:
+            return whole
+        share = (end - now) / whole.end
+        if not equal_lengths:
+            share = max(share, 1 / (len(self.ends) + 2) ** 2) / 2
+        times = whole.times[self.done : np.searchsorted(whole.times, end, side="right")]
+        if not len(times) or times[-1] < end:
+            times = np.append(times, end)
+        return replace(
+            whole,
+            states=self.states,
+            source=whole.source.between(now, end),
+            times=times - now,
+            rtol=share * whole.rtol,
+            floors=share * np.maximum(whole.floors, whole.rtol * self.peak),
+        )
+
+    def add(self, route: Route, interval: Interval, result: StepResult, end: float) -> None:
+        rows = slice(self.done, int(np.searchsorted(self.whole.times, end, side="right")))
+        count = rows.stop - rows.start
+        sizes = _sizes(self.pencil, result, interval, self.now)
+        errors = own = _errors(route, self.pencil, interval, result, sizes, self.growth)
+        if self.ends and count:
+            factors = self.growth(interval.times[:, None] + self.now - self.ends)
+            errors = own + np.einsum("te,epk->ptk", factors, self.errors_at_ends)
+        peaks = np.maximum(np.maximum.accumulate(np.fmax(sizes - errors.sum(axis=0), 0)), self.peak)
+
+        self.errors[:, rows], self.sizes[rows], self.peaks[rows] = (
+            errors[:, :count],
+            sizes[:count],
+            peaks[:count],
+        )
+        self.values.append((result.states if interval.output is None else result.outputs)[:count])
+        self.ends.append(end)
+        self.errors_at_ends.append(own[:, -1])
+        self.now, self.done, self.states, self.peak = end, rows.stop, result.states[-1], peaks[-1]
+
+        self.routes.add(route)
+        self.run.arcs += result.arcs
+        self.run.nodes += result.nodes
+        self.run.residues = max(self.run.residues, result.residues)
+
+    def finished(self, main: Route) -> Run:
+        run, (approximation, rounding, repeated) = self.run, self.errors
+        run.values = self.values[0] if len(self.values) == 1 else np.concatenate(self.values)
+        if self.whole.output is None and self.pencil.units is not None:
+            run.values *= self.pencil.units
+        run.rounding, run.unmeasurable = rounding + repeated, approximation + repeated
+        run.errors = approximation + run.rounding
+        run.sizes, run.peaks, run.intervals = self.sizes, self.peaks, len(self.ends)
+        run.route = " + ".join(sorted(route.name for route in self.routes))
+        run.proved = all(route.proved for route in self.routes)
+        run.guard = "none" if main.enclosure is None else "bounds" if main.proved else "probes"
+        return run
 
 
 def _sizes(pencil: Pencil, result: StepResult, interval: Interval, now: float) -> Array:
-    """Lower bounds on the size of u, as far as the route has shown it."""
-    sizes = np.zeros(result.rounding.shape) + result.reached
-    if not isinstance(result.reached, np.ndarray):
+    """Lower bounds on the size of the computed u, as far as the route has shown it."""
+    sizes = result.reached
+    if sizes is None:
+        sizes = np.zeros(result.rounding.shape)
         sizes[result.kept] = pencil.sizes(result.states)
         if interval.output is not None:  # an output is at most the size of u times its row's absolute sum
             sums = abs(interval.output) @ (np.ones(pencil.n) if pencil.units is None else 1 / pencil.units)
@@ -137,31 +148,37 @@ def _sizes(pencil: Pencil, result: StepResult, interval: Interval, now: float) -
 def _errors(
     route: Route, pencil: Pencil, interval: Interval, result: StepResult, sizes: Array, growth: Growth
 ) -> Array:
-    """The interval's own errors of approximation and of rounding, as they grow within it."""
-    approximation, rounding, measured = result.approximation, result.rounding, result.measured
+    """The three parts of the interval's own error, as they grow within it."""
+    approximation, rounding, times = result.approximation, result.rounding, interval.times
     if route.enclosure is not None and (factor := float(growth(interval.end))) > 1:
-        unshared = _unshared(pencil, interval, sizes, factor)
-        approximation = approximation * (
-            1 + (growth.beyond(route.rate, interval.times)[:, None] - 1) * unshared
-        )
-        rounding = rounding * growth.amplification(interval.times, unshared)
-    for (
-        component
-    ) in interval.source.components:  # the times of many samples are rounded by much of their spacing
-        measured = measured + EPS * np.searchsorted(component.knots, interval.times)[
-            :, None
-        ] * np.maximum.accumulate(sizes)
-    return np.stack([approximation, rounding + measured])
+        early = _early_size(pencil, interval, sizes, factor)
+        approximation = approximation * (1 + (growth.beyond(route.rate, times)[:, None] - 1) * early)
+        rounding = rounding * growth.amplification(times, early)
+    rounding = rounding + result.grown
+    if interval.source.components or interval.source.slack:
+        # Times may have been moved to make the steps even, and the phase of an oscillation is rounded.
+        frequency = max((abs(part.rate.imag) for part in interval.source.components), default=0)
+        relative = interval.source.slack + EPS * frequency * times[:, None]
+        rounding = rounding + relative * np.maximum.accumulate(sizes)
+    return np.stack([approximation, rounding, result.repeated])
 
 
-def _unshared(pencil: Pencil, interval: Interval, sizes: Array, growth: float) -> Array:
-    """The early size of u over its later one. Growth that u shares with its errors is no loss."""
-    early, masses = max_norm(interval.states), 1 if pencil.mass is None else np.abs(pencil.mass.diagonal())
-    for (
-        component
-    ) in interval.source.components:  # a source fills in for about the time in which errors grow by e
-        grid = interval.source.grid(interval.times)
-        levels = np.abs(np.r_[component.at(grid[:-1]), component.at(grid[1:], before=True)][:, 0]).max(axis=0)
-        push = levels @ max_norm(np.where(interval.source.vectors == 0, 0, interval.source.vectors / masses))
-        early = early + push * (1 if component.impulsive else interval.end / max(log(growth), 1))
-    return np.fmin(early / np.maximum.accumulate(sizes), 1) if not interval.transformed else np.ones(1)
+def _early_size(pencil: Pencil, interval: Interval, sizes: Array, growth: float) -> Array:
+    """The early size of u over its size at each time, and at most one.
+
+    The tolerance is relative to u. If u and its error grow by the same factor, the relative error is
+    unchanged, so only the growth beyond that of u counts.
+    """
+    if interval.transformed:
+        return np.ones(1)
+    early, source = max_norm(interval.states), interval.source
+    if source.components:
+        masses = 1 if pencil.mass is None else np.abs(pencil.mass.diagonal())
+        strengths = max_norm(np.where(source.vectors == 0, 0, source.vectors / masses))
+        grid = source.grid(interval.times).times
+        for part in source.components:
+            levels = np.abs(np.r_[part.at(grid[:-1]), part.at(grid[1:], before=True)][:, 0]).max(axis=0)
+            # A source adds up for about the time in which errors grow by the factor e.
+            duration = 1 if part.impulsive else interval.end / max(log(growth), 1)
+            early = early + levels @ strengths * duration
+    return np.fmin(early / np.maximum.accumulate(sizes), 1)

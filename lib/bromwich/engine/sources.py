@@ -1,115 +1,72 @@
-"""Bring the source into the form that the routes take, and solve."""
+"""Bring a source into the form that the routes take, and solve."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
+import scipy.sparse as sp
 
-from bromwich.arrays import TINY, Array, Matrix, all_real, max_norm
-from bromwich.engine.attempts import AIM, Control
-from bromwich.engine.march import Run
-from bromwich.engine.small_values import DECAYED, pursue
-from bromwich.errors import AccuracyError, InputError, TooLong
+from bromwich.arrays import EPS, Array, Matrix, max_norm
+from bromwich.engine.assembled import with_assembled
+from bromwich.engine.context import Context
+from bromwich.engine.run import Run
+from bromwich.engine.transformed import with_transforms
+from bromwich.linalg.accurate import AccurateMatrix
 from bromwich.linalg.pencil import Pencil
-from bromwich.problem.forcing import IMPULSE, Forcing, Term
+from bromwich.log import logger
+from bromwich.problem.forcing import Forcing
 from bromwich.problem.goal import Goal
-from bromwich.problem.signals import Input, make_input
-from bromwich.routes.interval import Interval, Transformed
-from bromwich.transforms.inversion import RATIO, Inversion
-from bromwich.transforms.span import Span, Widened
-from bromwich.transforms.tabulation import request_for, tabulate
+from bromwich.routes.interval import Interval, read
 
-TABLE_SHARE = 1e-3  # the precision of a source that is known by its transform, relative to rtol ...
-FINEST_TABLE, COARSEST_TABLE = 2e-14, 1e-7  # ... within these limits
-TABLE_MARGIN = 2.0  # on the difference between the solutions for two tables
+STEADY = 0.1  # a start is nearly steady if A u0 + b is less than this fraction of a constant source b
 
 
 def with_source(
-    control: Control, whole: Interval, forcing: Forcing, output: Matrix | None, goal: Goal
+    context: Context, whole: Interval, forcing: Forcing, output: Matrix | None, goal: Goal
 ) -> Run:
-    """The best run that there is, which has yet to be judged."""
+    """The best run that there is, which has yet to be judged.
+
+    A start that is nearly steady is subtracted first. Rounding is then relative to the disturbance u - u0.
+    """
+    pencil = context.pencil
+    rest = _beyond_steady(pencil, whole, forcing) if goal.relative_to == "peak" else None
+    if rest is None:
+        return _solve(context, whole, forcing, output, goal)
+    logger.debug("the start is nearly steady, so the unknown is u - u0")
+    start = whole.states if pencil.units is None else whole.states * pencil.units
+    goal = replace(goal, offset=float(pencil.start_sizes(whole.states)[0]))
+    run = _solve(context, replace(whole, states=0 * start), rest, output, goal)
+    values = run.values + (start if output is None else read(output, start))
+    peaks = np.maximum(run.peaks - max_norm(start), goal.offset)
+    return replace(run, values=values, errors=run.errors + EPS * max_norm(start), peaks=peaks)
+
+
+def _solve(context: Context, whole: Interval, forcing: Forcing, output: Matrix | None, goal: Goal) -> Run:
     forcing = replace(forcing, transforms=tuple(x for x in forcing.transforms if x.start < whole.end))
-    precision = min(max(TABLE_SHARE * goal.rtol, FINEST_TABLE), COARSEST_TABLE)
-    if whole.order < 1:
-        return _fractional(control, whole, forcing, output, goal, precision)
-    if forcing.transforms:
-        return _tabulated(control, whole, forcing, output, goal, precision)
-    return pursue(control, _with_input(control.known.pencil, whole, forcing), output, goal)
+    if forcing.transforms or whole.order < 1:
+        return with_transforms(context, whole, forcing, output, goal)
+    return with_assembled(context, whole, forcing, output, goal)
 
 
-def _with_input(pencil: Pencil, whole: Interval, forcing: Forcing, tables: Sequence[Input] = ()) -> Interval:
-    source = make_input(forcing, pencil.n, whole.end, whole.real, tables).between(0.0, whole.end)
-    return replace(whole, source=replace(source, vectors=pencil.balanced(source.vectors)))
+def _beyond_steady(pencil: Pencil, whole: Interval, forcing: Forcing) -> Forcing | None:
+    """The source of u - u0 if the start is nearly steady, with A u0 + b in doubled precision."""
+    constants = [term for term in forcing.terms if not (term.rate or term.power or term.start)]
+    if not constants or len(whole.states) > 1 or pencil.operator:
+        return None
+    constant, start = constants[0], whole.states[0]
+    b = pencil.balanced(constant.vector)
+    if not max_norm(pencil.A @ start + b) < STEADY * max_norm(b):
+        return None
+    slope = _accurate_slope(pencil.A, start, b)
+    slope = (slope if pencil.units is None else slope * pencil.units) + constant.remainder
+    others = (term for term in forcing.terms if term is not constant)
+    return replace(forcing, terms=(replace(constant, vector=slope, remainder=0.0), *others))
 
 
-def _tabulated(
-    control: Control, whole: Interval, forcing: Forcing, output: Matrix | None, goal: Goal, precision: float
-) -> Run:
-    """Solve for two tables of the transforms. The difference shows what the tabulation costs."""
-    pencil, times, tables = control.known.pencil, whole.times, []
-    region = control.known.enclosure(whole.end, control.tally).region
-    height = 0 if pencil.operator else pencil.radius if region is None else region.height
-    for transform in forcing.transforms:
-        fastest = max(-DECAYED / (times[times > transform.start][0] - transform.start), height)
-        with control.tally.timing("source"):
-            tables.append(tabulate(transform, times, fastest, precision, whole.real, pencil.limits))
-    intervals = (_with_input(pencil, whole, forcing, own) for own in zip(*tables, strict=True))
-    fine, coarse = (
-        pursue(control, interval, output, goal.share(AIM / TABLE_MARGIN)) for interval in intervals
-    )
-    gaps = TABLE_MARGIN * np.abs(fine.values - coarse.values)
-    gaps = gaps if output is None else gaps / (abs(output) @ np.ones(pencil.n) + TINY)
-    entries = None if fine.entry_errors is None else fine.entry_errors + gaps
-    # Both tables come from one inversion, whose error their difference cannot show.
-    shared = precision / RATIO * (fine.peaks if goal.relative_to == "peak" else max_norm(fine.values))
-    return replace(fine, errors=fine.errors + max_norm(gaps) + shared, entry_errors=entries, proved=False)
-
-
-def _fractional(
-    control: Control, whole: Interval, forcing: Forcing, output: Matrix | None, goal: Goal, precision: float
-) -> Run:
-    """Each part of the source keeps its own transform."""
-    if forcing.tables:
-        raise InputError(
-            "order below 1 takes sources that have a transform, which Sampled has not. Write the signal "
-            "as a sum of Delayed steps and ramps, or as a Transform."
-        )
-    pencil = control.known.pencil
-    terms = [_from_term(term) for term in forcing.terms if term.start < whole.end]
-    ages = [whole.times[whole.times > transform.start] - transform.start for transform in forcing.transforms]
-    spans = [
-        Span(transform, whole.real, t[0], t[-1])
-        for transform, t in zip(forcing.transforms, ages, strict=True)
-    ]
-    while True:
-        try:
-            with suppress(Widened):
-                for span, t in zip(spans, ages, strict=True):  # this tests the list of singularities
-                    request = request_for(span, t, precision, pencil.limits)
-                    Inversion(span, span.transform.singularities, replace(request, times=t))
-                parts = terms + [_from_span(span, j) for span in spans for j in range(len(span.basis))]
-                balanced = tuple(replace(part, vector=pencil.balanced(part.vector)) for part in parts)
-                return pursue(control, replace(whole, transformed=balanced), output, goal)
-        except TooLong as error:
-            raise AccuracyError(
-                "With order below 1, one contour and one basis must reach all the way, and here they do "
-                f"not. {error} Ask for a shorter t. A Transform must not grow to the left."
-            ) from None
-
-
-def _from_term(term: Term) -> Transformed:
-    poles = np.array([0] if term.power == IMPULSE else [0, term.rate], complex)
-    return Transformed(term.vector, term.factor, poles, term.start, all_real(term.vector, term.rate))
-
-
-def _from_span(span: Span, j: int) -> Transformed:
-    poles = np.r_[span.transform.singularities, span.transform.singularities.conj(), 0]
-    return Transformed(span.basis[j], partial(_coordinate, span, j), poles, span.transform.start, span.real)
-
-
-def _coordinate(span: Span, j: int, nodes: Array) -> Array:
-    return span(nodes)[:, j]
+def _accurate_slope(A: Matrix, start: Array, b: Array) -> Array:
+    """A u0 + b as one product, with b as a further column of A."""
+    size = 2.0 ** np.frexp(max_norm(start))[1]
+    parts = [A, b[:, None] / size]
+    bordered = sp.csr_array(sp.hstack(parts)) if sp.issparse(A) else np.hstack(parts)
+    return AccurateMatrix(bordered) @ np.r_[start, size]

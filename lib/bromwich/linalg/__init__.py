@@ -1,1 +1,10 @@
-"""Factorisations, orderings, balancing, Arnoldi, accurate residuals and threads."""
+"""Linear algebra that knows nothing of time stepping.
+
+- `pencil` holds A and M, and hands out solvers for z M - A that follow the protocol in `shifted`.
+- `factor` is the solver by LU, `superlu` its sparse kernel, and `fill` forecasts its cost and orders it.
+- `balance` gives the unknowns comparable units.
+- `arnoldi` builds Krylov bases, and `triangular` evaluates the transform of a small problem.
+- `steps` computes the exponentials of a small matrix.
+- `accurate` multiplies in doubled precision, and `rank` finds the directions that many vectors span.
+- `cache` keeps what has been made, and `parallel` maps work over threads or a cluster.
+"""

@@ -10,19 +10,20 @@ SETTLED = 2.1  # log2 of a row sum over its column sum, below which a step would
 MAX_SWEEPS = 60  # each halves the imbalance of a pair of unknowns; a long chain never quite settles
 
 
-def balance(sizes: Matrix, masses: Array, horizon: float) -> Array | None:
-    """Powers of two d <= 1 such that the rows and columns of D^-1 A D have similar sums (Osborne).
+def balance(A: Matrix, sums: Array, masses: Array, horizon: float) -> Array | None:
+    """Powers of two d <= 1 such that the rows and columns of D^-1 A D have similar sums (Osborne's method).
 
-    `sizes` is |A|, and `masses` the row sums of |M|. None means that the units are good as they are.
+    `sums` and `masses` are the row sums of |A| and of |M|. Rates below 1 / horizon hardly act, so that much
+    is added to every sum. The result is None if the units are good as they are.
     """
-    units = np.ones(len(masses))
-    sums = sizes @ units
-    # An algebraic equation has no rate: count it as slow.
+    # An algebraic equation has no rate, and counts as slow.
     masses = np.where(masses > 0, masses, sums * horizon)
     rows = sums / masses + 1 / horizon
     largest = rows.max()
-    if not largest < np.inf or WORTHWHILE * (sizes.diagonal() / masses).max() >= largest:
-        return None  # no scaling changes the diagonal
+    diagonal = (np.abs(A.diagonal()) / masses + 1 / horizon).max()  # which no scaling changes
+    if not largest < np.inf or WORTHWHILE * diagonal >= largest:
+        return None
+    sizes, units = abs(A), np.ones(len(masses))
     for _ in range(MAX_SWEEPS):
         columns = (sizes.T @ (1 / (units * masses))) * units + 1 / horizon
         imbalance = np.nan_to_num(np.log2(rows / columns))

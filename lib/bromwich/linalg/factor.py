@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -15,9 +16,11 @@ from bromwich.errors import AccuracyError
 from bromwich.linalg.accurate import AccurateMatrix
 from bromwich.linalg.fill import NARROW_BAND, bandwidths
 from bromwich.linalg.parallel import checkpoint
+from bromwich.linalg.shifted import AccuratePair
 from bromwich.linalg.superlu import SuperLU
 
-Solve: TypeAlias = Callable[[Array], Array]
+Solve: TypeAlias = Callable[[Array, bool], Array]
+"""Solves with a matrix, or with its transpose if the flag is set."""
 
 STABLE = 1e3 * EPS  # the backward error up to which pivots on the diagonal count as stable
 # Pivots on the diagonal keep a symmetric ordering intact, which halves the fill on a mesh.
@@ -31,9 +34,10 @@ class SingularShift(AccuracyError):
 
 
 class Factor:
-    """Solves (z M - A) x = b. `ordering` is a fill-reducing permutation for a sparse matrix.
+    """A `ShiftedSolver` by LU. `ordering` is a fill-reducing permutation for a sparse matrix.
 
-    A narrow band goes to LAPACK if `banded`. Its row swaps let large entries of x spoil small ones.
+    A narrow band goes to LAPACK if `banded` is true. Its row swaps let large entries of x spoil small ones,
+    so a caller who needs the small entries turns that off.
     """
 
     def __init__(
@@ -52,23 +56,24 @@ class Factor:
             raise SingularShift(message) from None
 
     def solve(self, b: Array) -> Array:
-        """The solution for a vector or the columns of a matrix."""
-        checkpoint()
-        if self._real and np.iscomplexobj(b):
-            return self._solve(b.real.copy()) + 1j * self._solve(b.imag.copy())
-        return self._solve(b)
+        return self._apply(b, transposed=False)
 
-    def correction(self, b: Array, x: Array, accurate: tuple[Matrix, Matrix | None] | None = None) -> Array:
-        """The step of iterative refinement, whose size is that of the error in x.
+    def solve_adjoint(self, b: Array) -> Array:
+        return self._apply(b.conj(), transposed=True).conj()
 
-        The residual takes A and M apart, so it also sees the digits of z that were lost in forming
-        z M - A. `accurate` is the result of `accurate_pair`, for callers who keep it.
-        """
+    def correction(self, b: Array, x: Array, accurate: AccuratePair | None = None) -> Array:
+        """The residual uses A and M apart, so it also sees the digits that were lost in forming z M - A."""
         A, mass = accurate or accurate_pair(self.A, self.mass)
         return self.solve(b - self.z * (x if mass is None else mass @ x) + A @ x)
 
+    def _apply(self, b: Array, transposed: bool) -> Array:
+        checkpoint()
+        if self._real and np.iscomplexobj(b):
+            return self._solve(b.real.copy(), transposed) + 1j * self._solve(b.imag.copy(), transposed)
+        return self._solve(b, transposed)
 
-def accurate_pair(A: Matrix, mass: Matrix | None) -> tuple[Matrix, Matrix | None]:
+
+def accurate_pair(A: Matrix, mass: Matrix | None) -> AccuratePair:
     """A and M for residuals in doubled precision."""
     return AccurateMatrix(A), None if mass is None else AccurateMatrix(mass)
 
@@ -87,52 +92,75 @@ def is_definite(hermitian: Matrix, ordering: Array | None) -> bool:
 
 
 def _dense(matrix: Array) -> Solve:
-    if not all(widths := la.bandwidth(matrix)):
+    below, above = la.bandwidth(matrix)
+    if not (below and above):
         _check_pivots(not matrix.diagonal().all())
-        return lambda b: la.solve_triangular(matrix, b, lower=not widths[1], check_finite=False)
+        return lambda b, trans: la.solve_triangular(
+            matrix, b, int(trans), lower=not above, check_finite=False
+        )
     rows = _equilibrate(max_norm(matrix))
     lu, pivots, singular = la.get_lapack_funcs("getrf", (matrix,))(rows[:, None] * matrix)
     _check_pivots(singular)
-    return lambda b: la.lu_solve((lu, pivots.copy()), (b.T * rows).T, check_finite=False)
+    return _unscaled(
+        lambda b, trans: la.lu_solve((lu, pivots.copy()), b, int(trans), check_finite=False), rows
+    )
 
 
 def _sparse(matrix: sp.csr_array, ordering: Array | None, banded: bool) -> tuple[Solve, int]:
-    n, (below, above) = matrix.shape[0], bandwidths(matrix)
+    """The solver and its number of entries.
+
+    A narrow band goes to LAPACK. Other matrices are first factorised with pivots on the diagonal, and a
+    random right-hand side shows whether that was stable. If it was not, SuperLU pivots in the usual way.
+    """
+    n = matrix.shape[0]
+    below, above = bandwidths(matrix)
+    triangular = not (below and above)
     sums = abs(matrix) @ np.ones(n)
-    if below + above <= NARROW_BAND and (banded or not (below and above)):
-        return _banded(matrix, below, above, _equilibrate(sums)), n * (2 * below + above + 1)
+    if below + above <= NARROW_BAND and (banded or triangular):
+        rows = _equilibrate(sums)
+        return _unscaled(_banded(matrix, below, above, rows), rows), n * (2 * below + above + 1)
     if matrix.diagonal().all():
-        try:
-            solve, entries = _on_the_diagonal(matrix, ordering, triangular=not (below and above))
+        with suppress(ZeroDivisionError):
+            solve, entries = _on_the_diagonal(matrix, ordering, triangular)
             b = (sums * noise(n)).astype(matrix.dtype)
-            x = solve(b)
-            error = max_norm((b - matrix @ x) / sums) / max_norm(x)
-            if error <= np.sqrt(EPS):  # one correction then squares it, and costs less than pivoting
-                return (solve if error <= STABLE else partial(_corrected, solve, matrix)), entries
-        except ZeroDivisionError:
-            pass
+            x = solve(b, False)
+            backward_error = max_norm((b - matrix @ x) / sums) / max_norm(x)
+            if backward_error <= STABLE:
+                return solve, entries
+            if backward_error <= np.sqrt(EPS):  # one correction squares it, and costs less than pivoting
+                return partial(_corrected, solve, matrix), entries
     rows = _equilibrate(sums)
     factors = SuperLU(sp.diags_array(rows) @ matrix)
-    return (lambda b: factors.solve((b.T * rows).T)), factors.entries
+    return _unscaled(factors.solve, rows), factors.entries
 
 
-def _corrected(solve: Solve, matrix: sp.csr_array, b: Array) -> Array:
-    x = solve(b)
-    return x + solve(b - matrix @ x)
+def _unscaled(scaled: Solve, rows: Array) -> Solve:
+    """The solver for S, given that for diag(rows) S."""
+
+    def solve(b: Array, transposed: bool) -> Array:
+        return (scaled(b, True).T * rows).T if transposed else scaled((b.T * rows).T, False)
+
+    return solve
+
+
+def _corrected(solve: Solve, matrix: sp.csr_array, b: Array, transposed: bool) -> Array:
+    x = solve(b, transposed)
+    return x + solve(b - (matrix.T if transposed else matrix) @ x, transposed)
 
 
 def _on_the_diagonal(matrix: sp.csr_array, order: Array | None, triangular: bool) -> tuple[Solve, int]:
-    """SuperLU solves faster with the transpose, so that is what it factorises."""
+    """SuperLU solves faster with the transpose of what it has factorised, so it gets the transpose."""
     if order is None or triangular:
         settings = {"permc_spec": "NATURAL", "relax": 1} if triangular else MINIMUM_DEGREE
         factors = SuperLU(matrix.T, **DIAGONAL_PIVOTS, **settings)
-        return (lambda b: factors.solve(b, transposed=True)), factors.entries
+        return (lambda b, trans: factors.solve(b, not trans)), factors.entries
     factors = SuperLU(matrix[order][:, order].T, **DIAGONAL_PIVOTS, permc_spec="NATURAL")
     back = np.argsort(order)
-    return (lambda b: factors.solve(b[order], transposed=True)[back]), factors.entries
+    return (lambda b, trans: factors.solve(b[order], not trans)[back]), factors.entries
 
 
 def _banded(matrix: sp.csr_array, below: int, above: int, rows: Array) -> Solve:
+    """The solver for diag(rows) matrix, by LAPACK's routine for a triangular, tridiagonal or general band."""
     entries, n = matrix.tocoo(), matrix.shape[0]
     band = np.zeros((2 * below + above + 1, n), matrix.dtype, order="F")
     band[below + above + entries.row - entries.col, entries.col] = entries.data * rows[entries.row]
@@ -142,15 +170,15 @@ def _banded(matrix: sp.csr_array, below: int, above: int, rows: Array) -> Solve:
     if not (below and above):
         _check_pivots(not band[below + above].all())
         triangle = np.asfortranarray(band[below:])
-        return lambda b: tbtrs(triangle, (b.T * rows).T, uplo="L" if below else "U")[0]
+        return lambda b, trans: tbtrs(triangle, b, uplo="L" if below else "U", trans="T" if trans else "N")[0]
     if below == above == 1 and n > 2:
         *factors, singular = gttrf(band[3, :-1], band[2], band[1, 1:])
         _check_pivots(singular)
-        return lambda b: gttrs(*factors, (b.T * rows).T)[0]
+        return lambda b, trans: gttrs(*factors, b, trans="T" if trans else "N")[0]
     lu, pivots, singular = gbtrf(band, below, above)
     _check_pivots(singular)
     # SciPy's wrappers renumber the pivots in place while they run, so threads must not share them.
-    return lambda b: gbtrs(lu, below, above, (b.T * rows).T, pivots.copy())[0]
+    return lambda b, trans: gbtrs(lu, below, above, b, pivots.copy(), trans=int(trans))[0]
 
 
 def _check_pivots(singular: bool) -> None:

@@ -1,178 +1,224 @@
-"""The matrices A and M in balanced units, with what has been made from them so far."""
+"""The matrices A and M in balanced units, and the solvers for z M - A that have been made so far."""
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from bromwich.arrays import Array, Matrix, all_real, max_norm
+from bromwich.arrays import TINY, Array, Matrix, all_real, max_norm, row_norms
 from bromwich.errors import InputError
 from bromwich.limits import Limits
 from bromwich.linalg.balance import balance, rescale
+from bromwich.linalg.cache import Cache, Lazy, Store
 from bromwich.linalg.factor import Factor, SingularShift, accurate_pair
 from bromwich.linalg.fill import DENSE_SPEED, Fill, count_fill, estimate_fill, graph, nested_dissection
+from bromwich.linalg.shifted import AccuratePair, ShiftedSolver
+from bromwich.log import logger
 from bromwich.stats import Tally
-
-T = TypeVar("T")
 
 THREADED = 2000  # below this many unknowns, threads would only wait for the interpreter
 SPARSE_ENOUGH = 0.05  # an array with fewer entries than this fraction is faster as a sparse matrix ...
 LEAST_SPARSE = 200  # ... unless it has so few rows that the overhead of a sparse matrix decides
-OPERATOR_ENTRIES = 10  # a row, as a guess at the cost of a LinearOperator
+OPERATOR_ENTRIES = 10  # in each row, as a guess at the cost of a LinearOperator
+PRODUCT_SLOWDOWN = 8  # a dense product with one vector is bound by memory, and so this much slower than BLAS
 CACHE_SHARE = 1 / 4  # of max_memory, for what is kept between uses
-CACHE_ITEMS = 64  # and so many things at most, so that a long-lived Propagator stays small
 BASIS_SHARE = 1 / 4  # of max_memory, for each of the two bases that are built at a time
 LEAST_BASIS = 25  # vectors; with fewer, a basis reaches no useful tolerance
 INDEX_BYTES, COMPLEX_BYTES = 4, 16
 UNORDERED_FILL = 3  # how much more minimum degree fills in than nested dissection, on a solid mesh
-NUDGE = 1.0731  # moves a pole off an eigenvalue, to no round number
+WORST_MASS = 1e8  # a mass matrix with a larger condition number is left to the routes that do not invert it
+NUDGE = 1.0731  # moves a shift off an eigenvalue, to no round number
 
 
 class Pencil:
-    """z M - A in the unknowns u / units. A copy sent to another process leaves its cache behind.
+    """The matrices of z M - A, for the unknowns u / units.
+
+    A copy that is sent to another process leaves everything that was made from them behind.
 
     Attributes
     ----------
+    units : ndarray or None
+        The powers of two that balance the caller's matrices, or None if those are used as they are.
+    operator : bool
+        Whether A is a LinearOperator, which offers products alone.
     weights : ndarray or None
         The diagonal of M, if M is the identity or diagonal and positive.
     radius : float
-        The largest row sum of |A| over that of |M|, which with `weights` bounds the norm of M^-1 A.
+        The largest row sum of |A| over that of |M|. If there are `weights`, it bounds the norm of M^-1 A.
     dynamic : int
-        The equations that hold a derivative. There are at most so many modes.
+        The number of equations that hold a derivative. There are at most so many modes.
     differential : ndarray or True
         Which unknowns have a derivative in some equation.
     product_work : float
-        Of one product with A.
+        The operations in one product with A.
+    store : Store
+        The room for all that is large: solvers, and the matrices that the routes keep.
     """
 
-    def __init__(self, A: Matrix, mass: Matrix | None, horizon: float, limits: Limits) -> None:
-        self.n, self.limits, self.real = A.shape[0], limits, all_real(A, mass)
-        self.units: Array | None = None
-        self.operator, ones = isinstance(A, LinearOperator), np.ones(self.n)
+    def __init__(
+        self,
+        A: Matrix,
+        mass: Matrix | None,
+        limits: Limits,
+        units: Array | None = None,
+        store: Store | None = None,
+    ) -> None:
+        self.n, self.limits, self.units = A.shape[0], limits, units
         if isinstance(A, np.ndarray) and self.n >= LEAST_SPARSE and _mostly_zero(A) and _mostly_zero(mass):
             A, mass = (x if x is None else sp.csr_array(x) for x in (A, mass))
-        self.A, self.mass, self.weights = A, mass, ones if mass is None else _positive_diagonal(mass)
-        self.dynamic, self.differential = self.n, True
-        self.radius, self.product_work = np.inf, OPERATOR_ENTRIES * self.n
+        self.A: Matrix = A
+        self.mass: Matrix = mass
+        self.real = all_real(A, mass)
+        self.operator = isinstance(A, LinearOperator)
+
+        ones = np.ones(self.n)
+        self.weights = ones if mass is None else _positive_diagonal(mass)
+        self.mass_sums = ones
+        self.differential: Any = True
+        if mass is not None:
+            entries = abs(mass)
+            self.mass_sums, self.differential = entries @ ones, ones @ entries > 0
+        self.dynamic = int(np.count_nonzero(self.mass_sums))
+
+        self.radius, self.product_work = np.inf, float(OPERATOR_ENTRIES * self.n)
         if not self.operator:
-            sizes, masses = abs(A), ones
-            if mass is not None:
-                entries = abs(mass)
-                masses, self.differential = entries @ ones, ones @ entries > 0
-            if (units := balance(sizes, masses, horizon)) is not None:
-                self.A, self.mass = (x if x is None else rescale(x, 1 / units, units) for x in (A, mass))
-                self.units, sizes = units, abs(self.A)
-            self.radius = float(((sizes @ ones) / masses)[masses > 0].max(initial=0))
-            self.dynamic = int(np.count_nonzero(masses))
-            self.product_work = A.nnz + self.n if sp.issparse(A) else A.size * 8 / DENSE_SPEED
+            self.row_sums = abs(A) @ ones
+            self.radius = float((self.row_sums / self.mass_sums)[self.mass_sums > 0].max(initial=0))
+            self.product_work = A.nnz + self.n if sp.issparse(A) else A.size * PRODUCT_SLOWDOWN / DENSE_SPEED
             if not np.isfinite(self.radius):
                 raise InputError(
                     "The row sums of A overflow. Rescale the unit of time: divide A, multiply t."
                 )
-        self.__setstate__({})
+        self._make_caches(store)
+
+    def _make_caches(self, store: Store | None) -> None:
+        self.store = store or Store(CACHE_SHARE * self.limits.memory)
+        self._solvers: Cache[complex, ShiftedSolver] = Cache(self.store)
+        self._fill: Lazy[Fill] = Lazy()
+        self._mass_fill: Lazy[Fill] = Lazy()
+        self._mass_solver: Lazy[Factor] = Lazy()
+        self._ordering: Lazy[Array | None] = Lazy()
+        self._accurate: Lazy[AccuratePair] = Lazy()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return {name: x for name, x in vars(self).items() if not isinstance(x, Store | Cache | Lazy)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._lock = threading.Lock()
-        self._makers: dict[Hashable, threading.Lock] = {}
-        self._cache: dict[Hashable, tuple[Any, float]] = {}
+        self._make_caches(None)
+
+    def balancing(self, horizon: float) -> Array | None:
+        """The units that balance these matrices for times up to `horizon`, or None if they need none."""
+        return None if self.operator else balance(self.A, self.row_sums, self.mass_sums, horizon)
+
+    def in_units(self, units: Array) -> Pencil:
+        """The same system for the unknowns u / units. The two pencils share one store."""
+        A, mass = (x if x is None else rescale(x, 1 / units, units) for x in (self.A, self.mass))
+        return Pencil(A, mass, self.limits, units, self.store)
 
     def times_mass(self, x: Array) -> Array:
         return x if self.mass is None else self.mass @ x
 
     def balanced(self, rows: Array) -> Array:
-        """Vectors in the caller's units, in ours."""
+        """Convert states or right-hand sides from the caller's units to the pencil's."""
         return rows if self.units is None else rows / self.units
 
     def sizes(self, states: Array) -> Array:
         """The max norm of each row, in the caller's units."""
         return max_norm(states if self.units is None else states * self.units)
 
-    def cached(self, key: Hashable, make: Callable[[], T], size: Callable[[T], float] = lambda _: 0) -> T:
-        """`make()`, once for all threads. What has a `size` in bytes goes, oldest first, as memory fills."""
-        with self._lock:
-            if key in self._cache:
-                self._cache[key] = self._cache.pop(key)
-                return self._cache[key][0]
-            maker = self._makers.setdefault(key, threading.Lock())
-        with maker:
-            if (entry := self._cache.get(key)) is None:
-                value = make()
-                entry = value, size(value)
-            with self._lock:
-                self._cache[key] = entry
-                self._makers.pop(key, None)
-                sizes = {other: size for other, (_, size) in self._cache.items() if size and other != key}
-                room = CACHE_SHARE * self.limits.memory - entry[1]
-                while sizes and (len(sizes) >= CACHE_ITEMS or sum(sizes.values()) > room):
-                    oldest = next(iter(sizes))
-                    del sizes[oldest], self._cache[oldest]
-        return entry[0]
+    def mass_norms(self, states: Array) -> Array:
+        """sqrt(|x* M x|) for each row x, free of underflow and overflow in the squares."""
+        sizes = row_norms(states)
+        if self.mass is None:
+            return sizes
+        unit = states / (sizes[:, None] + TINY)
+        return sizes * np.sqrt(np.abs(((self.mass @ unit.T).T * unit.conj()).sum(axis=1)))
 
-    def peek(self, key: Hashable) -> Any:
-        """What is cached under the key, or None."""
-        return self._cache.get(key, (None,))[0]
+    def start_sizes(self, states: Array) -> Array:
+        """Sizes that the solutions from these starts certainly have at first, in the caller's units.
 
-    def kept(self, kind: str) -> list[Any]:
-        """The labels of the cached things whose key is (kind, label)."""
-        with self._lock:
-            return [key[1] for key in self._cache if isinstance(key, tuple) and key[0] == kind]
+        Only M u0 counts, so the part of a start that a singular M ignores must not raise the peak.
+        """
+        if self.weights is not None:
+            return self.sizes(states)
+        sums = self.mass_sums if self.units is None else abs(self.mass) @ (1 / self.units)
+        return max_norm((self.mass @ states.T).T / (sums + TINY))
 
     def basis_capacity(self, wanted: int) -> int:
         """How many of the `wanted` vectors a Krylov basis may have."""
-        vector = COMPLEX_BYTES * self.n / BASIS_SHARE
-        self.limits.check_memory(
-            min(wanted, self.n, LEAST_BASIS) * vector, "A Krylov basis", "use a coarser mesh"
-        )
-        return int(min(wanted, self.n, self.limits.memory / vector))
+        per_vector = COMPLEX_BYTES * self.n / BASIS_SHARE
+        least = min(wanted, self.n, LEAST_BASIS)
+        self.limits.check_memory(least * per_vector, "A Krylov basis", "use a coarser mesh")
+        return int(min(wanted, self.n, self.limits.memory / per_vector))
 
     def fill(self) -> Fill:
-        return self.cached("fill", lambda: estimate_fill(self.A, self.mass))
+        """The forecast for one LU."""
+        return self._fill.get(lambda: estimate_fill(self.A, self.mass))
 
-    def accurate(self) -> tuple[Matrix, Matrix | None]:
+    def mass_fill(self) -> Fill:
+        """The forecast for the LU of M."""
+        return self._mass_fill.get(lambda: estimate_fill(self.mass, None))
+
+    def mass_solver(self, tally: Tally) -> Factor:
+        """The LU of M. It raises `SingularShift` if M is singular."""
+
+        def make() -> Factor:
+            fill = self.mass_fill()
+            size = self.mass.dtype.itemsize + INDEX_BYTES
+            self.limits.check_memory(size * fill.entries, "Factorising mass", "use a coarser mesh")
+            tally.count(factorisations=1, work=fill.work)
+            return Factor(-self.mass, None, 0.0, self.ordering() if fill.dissect else None)
+
+        return self._mass_solver.get(make)
+
+    def over_mass(self, x: Array, tally: Tally) -> Array:
+        """M^-1 x, for a vector or the columns of a matrix."""
+        if self.mass is None:
+            return x
+        return self.mass_solver(tally).solve(x) if self.weights is None else (x.T / self.weights).T
+
+    def accurate(self) -> AccuratePair:
         """A and M for residuals in doubled precision."""
-        return self.cached("accurate", lambda: accurate_pair(self.A, self.mass))
+        return self._accurate.get(lambda: accurate_pair(self.A, self.mass))
 
     def ordering(self) -> Array | None:
         """The ordering for every factorisation. It first checks that they will fit into memory."""
+        return self._ordering.get(self._order)
 
-        def make() -> Array | None:
-            fill = self.fill()
-            order = nested_dissection(graph(self.A, self.mass)) if fill.dissect else None
-            unordered = fill.dissect and order is None
-            entries = fill.entries * (UNORDERED_FILL if unordered else 1)
-            size = 2 * (self.A.dtype.itemsize + INDEX_BYTES)  # two are made at a time
-            if entries * size > self.limits.memory and sp.issparse(self.A):
-                entries = count_fill(graph(self.A, self.mass), order)
-            remedy = "install pymetis" if unordered else "use a coarser mesh"
-            self.limits.check_memory(entries * size, "Factorising A", remedy)
-            return order
+    def _order(self) -> Array | None:
+        fill = self.fill()
+        order = nested_dissection(graph(self.A, self.mass)) if fill.dissect else None
+        unordered = fill.dissect and order is None
+        entries = fill.entries * (UNORDERED_FILL if unordered else 1)
+        size = 2 * (self.A.dtype.itemsize + INDEX_BYTES)  # two factorisations are made at a time
+        if entries * size > self.limits.memory and sp.issparse(self.A):
+            entries = count_fill(graph(self.A, self.mass), order)
+        remedy = "install pymetis" if unordered else "use a coarser mesh"
+        self.limits.check_memory(entries * size, "Factorising A", remedy)
+        return order
 
-        return self.cached("ordering", make)
-
-    def factor(self, z: complex, tally: Tally, *, keep: bool = True) -> Factor:
-        """The LU of z M - A, or of a neighbour if that is singular: see its attribute `z`."""
-
-        def make() -> Factor:
-            with tally.timing("ordering"):
-                order = self.ordering()
-            tally.count(factorisations=1, work=self.fill().work)
-            with tally.timing("factorisation"):
-                try:
-                    return Factor(self.A, self.mass, z, order)
-                except SingularShift:
-                    return Factor(self.A, self.mass, NUDGE * z, order)
-
+    def shifted(self, z: complex, tally: Tally, *, keep: bool = True) -> ShiftedSolver:
+        """The solver for z M - A. If z is an eigenvalue, it is for a neighbour: see its attribute `z`."""
+        if not keep:
+            return self._factorise(z, tally)
         size = np.result_type(self.A.dtype, z).itemsize + INDEX_BYTES
-        return self.cached(("factor", z), make, lambda factor: size * factor.entries) if keep else make()
+        return self._solvers.get(z, lambda: self._factorise(z, tally), lambda solver: size * solver.entries)
+
+    def _factorise(self, z: complex, tally: Tally) -> Factor:
+        with tally.timing("ordering"):
+            order = self.ordering()
+        tally.count(factorisations=1, work=self.fill().work)
+        with tally.timing("factorisation"):
+            try:
+                factor = Factor(self.A, self.mass, z, order)
+            except SingularShift:
+                factor = Factor(self.A, self.mass, NUDGE * z, order)
+        logger.debug("factorised z M - A at z = %s, with %d entries", format(factor.z, ".4g"), factor.entries)
+        return factor
 
 
 def _mostly_zero(matrix: Array | None) -> bool:

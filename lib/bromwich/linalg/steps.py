@@ -11,61 +11,114 @@ from bromwich.arrays import EPS, Array
 
 DEGREE = 12  # of Taylor's polynomial, which five products evaluate
 REACH = 0.3  # the norm of h G up to which its remainder, 0.3^13 / 13!, is below rounding
-NEGLIGIBLE, LARGE = 1e-140, 100  # products of smaller entries underflow, which slows a larger matrix tenfold
 JITTER = 8 * EPS  # times that differ by this fraction are one time, rounded in two ways
+# Products of entries below NEGLIGIBLE underflow, which slows a matrix of more than LARGE rows tenfold. They
+# are set to zero, unless the matrix grows so much that they could come to matter.
+NEGLIGIBLE, LARGE, VAST_GROWTH = 1e-140, 100, 1e100
+ROWS_PER_SQUARING = 4  # a squaring costs as much as stepping size / 4 states one after the other
 
 
 class Steps:
-    """Holds exp(h G) - I for h = `shortest`, twice that, and so on up to `longest`.
+    """Holds exp(h G) - I for h = `shortest`, twice that, and so on, as far as it has been asked for.
 
-    Leaving out the identity keeps a slow mode's digits through any number of squarings. `norm` is that
-    of G, whose first `size` unknowns are the state. `usual` is a step that is to take a single product.
+    Leaving out the identity keeps the digits of a slow mode through any number of squarings.
+
+    Parameters
+    ----------
+    generator : ndarray
+        G. Its first `size` unknowns are the state, and the others generate a source.
+    norm : float
+        The norm of G.
+    usual, longest : float
+        A step that is to take a single product, and the longest step that will be needed.
+    disturbance : float
+        A relative change in the diagonals, for runs that measure rounding. An entry that collapses in one
+        step x + (exp(h G) - I) x keeps only the digits that it had when it was large. No change in G shows
+        that loss, because every run rounds the entry in the same way.
     """
 
-    def __init__(self, generator: Array, size: int, norm: float, usual: float, longest: float) -> None:
-        self.size, self.norm, self.generator = size, norm, generator.T  # states are rows
+    def __init__(
+        self, generator: Array, size: int, norm: float, usual: float, longest: float, disturbance: float = 0.0
+    ) -> None:
+        self.generator = generator.T  # states are rows
+        self.size, self.norm, self.disturbance = size, norm, disturbance
         self.shortest = usual / 2.0 ** ceil(log2(max(norm * usual / REACH, 1)))
-        self.changes = [_taylor(self.shortest * self.generator)]
-        while self.shortest * 2.0 ** len(self.changes) <= longest * (1 + JITTER):
-            change = self.changes[-1]
-            if len(change) > LARGE and len(self.changes) > 1:
-                change[:size, :size][np.abs(change[:size, :size]) < NEGLIGIBLE] = 0
-            self.changes.append(change @ change + 2 * change)
+        self.levels = 1 + int(log2(longest * (1 + JITTER) / self.shortest))
+        self.changes: tuple[Array, ...] = (_taylor(self.shortest * self.generator),)
 
-    def growth(self) -> float:
-        """The largest max norm of the matrices exp(h G) that are held, for the state."""
-        size, one = self.size, np.eye(self.size)
-        return float(np.max([np.abs(x[:size, :size] + one).sum(axis=0).max() for x in self.changes]))
+    @property
+    def complete(self) -> bool:
+        """Whether the matrices up to the longest step have been made."""
+        return len(self.changes) >= self.levels
 
-    def disturb(self, amount: float) -> None:
-        """Change the last digits of the diagonals, to show the rounding of x + (exp(h G) - I) x.
+    def change(self, level: int) -> Array:
+        """exp(2^level shortest G) - I."""
+        changes = self.changes
+        if level >= len(changes):
+            changes = self._squared(changes, level, flush=len(self.generator) > LARGE)
+            self.changes = changes  # one assignment, since threads may share the object
+        return changes[level]
 
-        An entry that collapses in one step keeps only the digits that it had when it was large. No change
-        in G shows that, because every run rounds it in the same way.
-        """
-        diagonal = np.diag_indices(self.size)
-        for change in self.changes:
-            change[diagonal] *= 1 + amount
+    def _squared(self, changes: tuple[Array, ...], level: int, flush: bool) -> tuple[Array, ...]:
+        state = slice(self.size)
+        while len(changes) <= level:
+            change = changes[-1] @ changes[-1] + 2 * changes[-1]
+            if flush:
+                sizes = np.abs(change[state, state])
+                if not sizes.max() < VAST_GROWTH:
+                    return self._squared(changes[:1], max(level, self.levels - 1), flush=False)
+                change[state, state][sizes < NEGLIGIBLE] = 0
+            changes += (change,)
+        return changes
+
+    def growth(self) -> np.floating:
+        """The largest max norm of the matrices exp(h G) that have been made, for the state alone."""
+        state, identity = slice(self.size), np.eye(self.size)
+        return np.max([np.abs(x[state, state] + identity).sum(axis=0).max() for x in self.changes])
+
+    def few_steps(self) -> int:
+        """Up to this many steps are cheaper one after the other than with further squarings."""
+        return (
+            1 if self.complete or len(self.generator) <= LARGE else len(self.generator) // ROWS_PER_SQUARING
+        )
 
     def __call__(self, states: Array, lengths: Array) -> Array:
-        """exp(lengths[i] G) applied to states[i], which is a row or a stack of rows."""
+        """exp(lengths[i] G) applied to states[i], which is a row or a stack of rows.
+
+        Each length is the nearest multiple of `shortest`, taken in binary, and a rest for Taylor's series.
+        """
         states = states.astype(np.result_type(states, self.generator))
-        left, fuzz = lengths.copy(), JITTER * lengths
-        while (top := (left + fuzz).max(initial=0)) >= self.shortest:
-            level = min(int(log2(top / self.shortest)), len(self.changes) - 1)
+        left, ignored = lengths.copy(), JITTER * lengths
+        overshoot = np.maximum(ignored, self.shortest / 2)
+        while (top := (left + overshoot).max(initial=0)) >= self.shortest:
+            level = min(int(log2(top / self.shortest)), self.levels - 1)
             length = min(self.shortest * 2.0**level, top)
-            due = left + fuzz >= length
+            due = left + overshoot >= length
             rows = slice(None) if due.all() else due
-            states[rows] += _times(states[rows], self.changes[level])
+            states[rows] += self._change_of(states[rows], level)
             left[rows] -= length
-        if (due := left > fuzz).any():
-            term, lengths = states[due], left[due].reshape(-1, *[1] * (states.ndim - 1))
-            total = term.copy()
-            for k in range(1, DEGREE + 1):
-                term = _times(term, self.generator) * (lengths / k)
-                total += term
-            states[due] = total
+        if (due := np.abs(left) > ignored).any():
+            states[due] = self._by_taylor(states[due], left[due], lengths[due])
         return states
+
+    def _change_of(self, states: Array, level: int) -> Array:
+        change = self.change(level)
+        result = _times(states, change)
+        if self.disturbance:
+            result += self.disturbance * change.diagonal() * states
+        return result
+
+    def _by_taylor(self, states: Array, rests: Array, lengths: Array) -> Array:
+        """A rest that is a tiny part of its step, as from the rounding of a time, needs few terms."""
+        smallness = float((np.abs(rests) * np.maximum(self.norm, 1 / lengths)).max())
+        rests = rests.reshape(-1, *[1] * (states.ndim - 1))
+        term, total = states, states.copy()
+        for k in range(1, DEGREE + 1):
+            term = _times(term, self.generator) * (rests / k)
+            total += term
+            if smallness < EPS ** (1 / (k + 1)):
+                break
+        return total
 
 
 def _times(rows: Array, matrix: Array) -> Array:
@@ -81,31 +134,36 @@ def _taylor(x: Array) -> Array:
     return low + powers[-1] @ (middle + powers[-1] @ high)
 
 
-def scan(advance: Callable[[Array, Array], Array], loads: Array, lengths: Array) -> Array:
+def scan(advance: Callable[[Array, Array], Array], loads: Array, lengths: Array, few: int = 1) -> Array:
     """x[i] = advance(x[i - 1], lengths[i]) + loads[i], from rest, in place of `loads`.
 
-    Neighbouring steps are merged in pairs, again and again (Brent and Kung). That doubles the
-    arithmetic, but does it in a few large products.
+    Neighbouring steps are merged in pairs, again and again, until `few` are left (Brent and Kung). That
+    doubles the arithmetic, but does it in a few large products.
     """
-    if len(loads) > 1:
-        loads[1::2] += advance(loads[:-1:2], lengths[1::2])
-        scan(advance, loads[1::2], lengths[:-1:2] + lengths[1::2])
-        loads[2::2] += advance(loads[1:-1:2], lengths[2::2])
+    if len(loads) <= few:
+        for i in range(1, len(loads)):
+            loads[i : i + 1] += advance(loads[i - 1 : i], lengths[i : i + 1])
+        return loads
+    loads[1::2] += advance(loads[:-1:2], lengths[1::2])
+    scan(advance, loads[1::2], lengths[:-1:2] + lengths[1::2], few)
+    loads[2::2] += advance(loads[1:-1:2], lengths[2::2])
     return loads
 
 
-def gaps(grid: Array) -> tuple[Array, float]:
-    """The lengths of the steps between sorted times from zero, and the usual one.
+def step_lengths(grid: Array, slack: float) -> tuple[Array, float]:
+    """The lengths of the steps between sorted times from zero, and the usual length.
 
-    Times that lie on an even grid but for their rounding get steps that are exactly even.
+    Times that lie on an even grid but for their rounding get steps that are exactly even, which are cheaper.
+    That may move no time by more than `slack` times the usual step.
     """
     lengths = grid[1:] - grid[:-1]
     if len(lengths) == 1:
         return lengths, float(lengths[0])
-    real = lengths[lengths > JITTER * grid[1:]]
-    usual = float(np.partition(real, len(real) // 2)[len(real) // 2])
-    usual = grid[-1] / round(grid[-1] / usual)
-    ticks = np.rint(grid / usual)
-    if (np.abs(ticks * usual - grid) <= JITTER * grid).all():
-        return np.diff(ticks) * usual, usual
-    return lengths, usual
+    distinct = lengths[lengths > JITTER * grid[1:]]
+    median = float(np.partition(distinct, len(distinct) // 2)[len(distinct) // 2])
+    if slack * median > EPS * grid[-1]:
+        even = grid[-1] / round(grid[-1] / median)
+        ticks = np.rint(grid / even)
+        if (np.abs(ticks * even - grid) <= np.minimum(JITTER * grid, slack * even)).all():
+            return np.diff(ticks) * even, float(even)
+    return lengths, median

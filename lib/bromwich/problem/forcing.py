@@ -46,12 +46,17 @@ class Term:
 
 @dataclass(frozen=True)
 class Table:
-    """The polygon or, if held, the staircase through `values`, which are coordinates along `directions`."""
+    """Samples, joined by straight lines or, if `hold` is true, each held until the next.
+
+    `values` are coordinates along `directions`, if there are any. `displacements` are the errors of `times`,
+    if adding a delay has rounded them.
+    """
 
     times: Array
     values: Array
     directions: Array | None
     hold: bool
+    displacements: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -83,6 +88,9 @@ class Forcing:
     terms: tuple[Term, ...] = ()
     tables: tuple[Table, ...] = ()
     transforms: tuple[LaplaceTransform, ...] = ()
+
+    def is_empty(self) -> bool:
+        return not (self.terms or self.tables or self.transforms)
 
     def transform(self, z: complex) -> Array | float:
         """The Laplace transform, for a source that has no break after t = 0."""

@@ -1,46 +1,63 @@
 """Step matrices in the whole space, for small systems and for steps that are taken many times.
 
-Taylor's remainder is below rounding, so rounding is the whole error. It is bounded by norms where that
-is enough, and otherwise measured, by repeating the run with the last digits of A and M disturbed.
+Taylor's remainder is below rounding, so rounding is the whole error. The route bounds it by
+
+    eps condition(M) max|exp(h G)|^2 (10 + |G| t) max|u|,
+
+where max|u| includes what an impulse or a source has caused between the times of the grid. Where that bound
+is too large, the engine measures the rounding by running the route again.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from math import log2
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from bromwich.arrays import EPS, Array, Matrix, max_norm, noise
+from bromwich.arrays import EPS, Array, max_norm
 from bromwich.enclosure.enclose import Enclosure
-from bromwich.enclosure.spectral_cache import SpectralCache
-from bromwich.linalg.fill import DENSE_SPEED
-from bromwich.linalg.pencil import CACHE_SHARE, Pencil
-from bromwich.linalg.steps import DEGREE, Steps, gaps
-from bromwich.routes.interval import Interval, StepResult, Unsuited
-from bromwich.routes.stepping import bordered_size, make_steps, simulate
+from bromwich.linalg.pencil import CACHE_SHARE
+from bromwich.linalg.steps import Steps
+from bromwich.problem.signals import Grid, Input
+from bromwich.routes import forecast
+from bromwich.routes.explicit import ExplicitForm, can_be_explicit
+from bromwich.routes.interval import LOST_PHASE, Interval, StepResult
+from bromwich.routes.stepping import bordered_size, largest_responses, make_steps, simulate
+from bromwich.routes.workspace import Workspace
 from bromwich.stats import Tally
 
-TAYLOR_PRODUCTS = 7  # five for the polynomial, and two to reach a norm at which it converges
-LEVEL_WORK, ROW_WORK = 1e4, 4  # operations: the overhead of a squaring, and moving one number of a state
-THIN = 8  # a product with fewer rows than this is bound by memory, and costs as much
-WORST_MASS = 1e8  # a mass matrix with a larger condition number is left to the routes that do not invert it
-LOST = 1e-3  # of a phase, in radians, beyond which errors no longer add up linearly
 STEP_ROUNDINGS = 10  # roundings that any step suffers
-DISTURBANCE, REPEATS, TWO_RUN_MARGIN = (
-    3 * EPS,
-    2,
-    3.0,
-)  # of the measurement: two runs can both land close by chance
 
 
-@dataclass(frozen=True)
-class _Flow:
+class StepKey(NamedTuple):
+    """What the step matrices of a system without a source depend on."""
+
+    usual: float
+    longest: float
+    variant: int
+
+
+@dataclass
+class StepMatrices:
+    """The explicit form of the system, and its exponentials."""
+
+    form: ExplicitForm
     steps: Steps
-    inverse: Array | None  # of M
-    amplification: float  # of a relative change in the entries, by the norms of M^-1 and of the steps
+    _amplification: float | None = None
+
+    def amplification_so_far(self) -> float:
+        """The factor by which a relative change in the entries may grow, by the matrices made so far."""
+        return float(self.form.condition * np.maximum(self.steps.growth(), 1) ** 2)
+
+    @property
+    def amplification(self) -> float:
+        """The same for all steps up to the longest."""
+        if self._amplification is None:
+            self.steps.change(self.steps.levels - 1)
+            self._amplification = self.amplification_so_far()
+        return self._amplification
 
 
 class Dense:
@@ -49,126 +66,139 @@ class Dense:
     name, certain, proved, rate = "dense", True, True, np.inf
     enclosure: Enclosure | None = None
 
-    def __init__(self, known: SpectralCache, whole: Interval) -> None:
-        self.known, self.pencil, self.step_size = known, known.pencil, whole.end
-        self.grid = whole.source.grid(whole.times)
-        (lengths, usual), size = gaps(self.grid), bordered_size(self.pencil.n, whole.source)
-        levels = log2(1 + max(self.pencil.radius, 1 / usual) * whole.end)
-        flops = 2 * size**2 / DENSE_SPEED * (1 if whole.real else 4)
-        self.set_up = (TAYLOR_PRODUCTS + levels) * (size * flops + LEVEL_WORK)
-        self.label = usual, whole.end
-        uneven = len(lengths) > 1 and (np.rint(lengths / usual) * usual != lengths).any()
-        products = 1 + (DEGREE + levels / 2) * uneven
-        rows = len(lengths) * (2 * len(whole.states) + 1) + THIN * log2(2 * len(lengths))
-        self.work = products * rows * (flops + ROW_WORK * size)
+    @staticmethod
+    def applies(workspace: Workspace, whole: Interval) -> bool:
+        return whole.order == 1 and can_be_explicit(workspace.pencil)
+
+    def __init__(self, workspace: Workspace, whole: Interval) -> None:
+        self.workspace, self.pencil, self.step_size = workspace, workspace.pencil, whole.end
+        self.times, self.grid = whole.times, whole.source.grid(whole.times)
+        pencil, grid = self.pencil, self.grid
+        size = bordered_size(pencil.dynamic, whole.source)
+        squarings = log2(1 + max(pencil.radius, 1 / grid.usual) * whole.end)
+        matrices = (forecast.TAYLOR_PRODUCTS + squarings) * size + (pencil.n - pencil.dynamic)
+        self.bytes = matrices * size * whole.states.itemsize
+        self.work = self.set_up = np.inf
+        if self.bytes > CACHE_SHARE * pencil.limits.memory:
+            return
+        self.set_up = forecast.step_matrices(size, squarings, whole.real)
+        if pencil.dynamic < pencil.n:
+            self.set_up += forecast.elimination(pencil)
+        self.work = forecast.stepping(size, squarings, whole, len(grid.lengths), grid.is_even())
         if whole.source.components:
             self.work += self.set_up
-        elif (self.label, 0) not in self.pencil.kept("steps"):
-            # Like renting until the rent would have bought it: the total is within twice the best.
-            self.work += max(self.set_up - known.spent, 0)
-        self.bytes = (TAYLOR_PRODUCTS + levels) * size**2 * whole.states.itemsize
-        if self.bytes > CACHE_SHARE * self.pencil.limits.memory:
-            self.work = np.inf
+        elif workspace.step_matrices.peek(StepKey(grid.usual, whole.end, 0)) is None:
+            self.work += max(self.set_up - workspace.avoidable_work, 0)
 
     def prepare(self, tally: Tally) -> None:
-        pass
+        """The step matrices depend on the source, and are made in `advance`."""
 
     def advance(self, interval: Interval, tally: Tally) -> StepResult:
+        is_planned = interval.times is self.times and not interval.variant
+        grid = self.grid if is_planned else interval.source.grid(interval.times)
         with tally.timing("steps"):
-            result, flow = StepResult(interval), self._flow(interval, 0, tally)
-            wanted = np.searchsorted(self.grid, interval.times) - 1
-            sizes, balanced, done = [], [max_norm(interval.states)[None]], 0
-            for states in self._run(flow, interval):
-                first, last = np.searchsorted(wanted, [done, done + len(states)])
-                result.put(
-                    states if last - first == len(states) else states[wanted[first:last] - done], first
-                )
-                balanced.append(max_norm(states))
-                sizes.append(balanced[-1] if self.pencil.units is None else self.pencil.sizes(states))
-                done += len(states)
-            result.reached = np.maximum.accumulate(np.concatenate(sizes))[wanted]
-            scale = EPS * np.maximum.accumulate(np.concatenate(balanced))[wanted + 1]
-            result.rounding = (
-                flow.amplification * (STEP_ROUNDINGS + flow.steps.norm * interval.times[:, None]) * scale
-            )
-            if not (result.rounding <= interval.allowed(result.reached)).all():
-                result.rounding = np.fmin(result.rounding, self._measure(flow, interval, tally)[wanted])
-                result.rounding += (
-                    STEP_ROUNDINGS * EPS * np.maximum(result.reached, self.pencil.sizes(interval.states))
-                )
+            matrices = self._matrices(interval, grid, tally)
+            result = StepResult(interval)
+            balanced, responses = self._step(matrices, interval, grid, result)
+            self._bound_rounding(matrices, interval, result, balanced, responses)
         return result
 
-    def _measure(self, flow: _Flow, interval: Interval, tally: Tally) -> Array:
-        runs = [
-            self._run(flow, interval),
-            *(self._run(self._flow(interval, j + 1, tally), interval) for j in range(REPEATS)),
-        ]
-        gaps = [
-            self.pencil.sizes(np.array(others) - own).max(axis=0) for own, *others in zip(*runs, strict=True)
-        ]
-        if EPS * flow.steps.norm * interval.end > LOST:
-            # Rounding may have damped a fast oscillation away in every run alike.
-            modes = np.linalg.eigvals(flow.steps.generator)
-            if (
-                (EPS * np.abs(modes.imag) * interval.end > LOST)
-                & (modes.real > -np.sqrt(EPS) * np.abs(modes))
-            ).any():
-                return np.full((len(self.grid), len(interval.states)), np.inf)
-        return TWO_RUN_MARGIN * np.maximum.accumulate(np.concatenate(gaps))
-
-    def _run(self, flow: _Flow, interval: Interval) -> Iterator[Array]:
-        for states in simulate(
-            flow.steps, self._loads(flow.inverse, interval), interval.source, interval.states, self.grid
-        ):
-            yield states.real if interval.real else states
-
-    def _loads(self, inverse: Array | None, interval: Interval) -> Array:
-        return interval.source.vectors if inverse is None else interval.source.vectors @ inverse.T
-
-    def _flow(self, interval: Interval, variant: int, tally: Tally) -> _Flow:
-        def make() -> _Flow:
-            generator, inverse, condition = _disturbed(self.pencil.A, variant), None, 1.0
-            if self.pencil.mass is not None:
-                inverse, condition = _invert(_disturbed(self.pencil.mass, -variant))
-                generator = inverse @ generator
-            steps = make_steps(
-                generator, self._loads(inverse, interval), interval.source, self.grid, 2.0**variant
-            )
-            if variant:
-                steps.disturb((-1) ** variant * DISTURBANCE)
+    def _matrices(self, interval: Interval, grid: Grid, tally: Tally) -> StepMatrices:
+        def make() -> StepMatrices:
+            form = ExplicitForm(self.pencil, interval.variant)
+            loads = form.loads(interval.source.vectors)
             tally.count(work=self.set_up)
-            self.known.spent = 0.0
-            return _Flow(steps, inverse, condition * max(steps.growth(), 1) ** 2)
+            self.workspace.reset_avoidable_work()
+            return StepMatrices(
+                form, make_steps(form.generator, loads, interval.source, grid, interval.variant)
+            )
 
         if interval.source.components:
             return make()
-        return self.pencil.cached(("steps", (self.label, variant)), make, lambda _: self.bytes)
+        key = StepKey(grid.usual, interval.end, interval.variant)
+        return self.workspace.step_matrices.get(key, make, lambda _: self.bytes)
+
+    def _step(
+        self, matrices: StepMatrices, interval: Interval, grid: Grid, result: StepResult
+    ) -> tuple[Array, Array]:
+        """Fill in the result's states and sizes.
+
+        Return, for each time, the largest size so far in the pencil's units, and the largest response to
+        the source within a step, in the caller's.
+        """
+        pencil, form, source = self.pencil, matrices.form, interval.source
+        units = 1.0 if pencil.units is None else pencil.units[form.kept]
+        start = interval.states[:, form.kept]
+        instant = form.instant(source.vectors) if form.eliminates else None
+        sizes, balanced, responses, done = [], [max_norm(start)[None]], [], 0
+        for states, pushes in simulate(matrices.steps, form.loads(source.vectors), source, start, grid):
+            steps = slice(done, done + len(states))
+            states = states.real if interval.real else states
+            if instant is not None:
+                states = form.whole_states(
+                    states, _following(source, instant, grid.times[1:][steps], interval.real)
+                )
+            first, last = np.searchsorted(grid.wanted, [steps.start, steps.stop])
+            result.put(
+                states if last - first == len(states) else states[grid.wanted[first:last] - done], first
+            )
+            balanced.append(max_norm(states))
+            sizes.append(balanced[-1] if pencil.units is None else pencil.sizes(states))
+            if source.components:
+                responses.append(largest_responses(matrices.steps, pushes, grid.lengths[steps], units))
+            done = steps.stop
+        result.reached = _largest_so_far(sizes)[grid.wanted]
+        response = _largest_so_far(responses)[grid.wanted, None] if responses else np.zeros((1, 1))
+        return _largest_so_far(balanced)[grid.wanted + 1], response
+
+    def _bound_rounding(
+        self,
+        matrices: StepMatrices,
+        interval: Interval,
+        result: StepResult,
+        balanced: Array,
+        responses: Array,
+    ) -> None:
+        assert result.reached is not None
+        pencil, steps = self.pencil, matrices.steps
+        largest = np.maximum(np.maximum(result.reached, responses), pencil.start_sizes(interval.states))
+        result.repeated += STEP_ROUNDINGS * EPS * largest
+        scale = np.maximum(balanced, responses if pencil.units is None else responses / pencil.units.min())
+        bound = EPS * steps.norm * interval.times[:, None] * scale + STEP_ROUNDINGS * EPS * scale
+        allowed = interval.allowed(result.reached)
+        # Further squarings only raise the bound, so they are not made if it fails without them.
+        if steps.complete or (matrices.amplification_so_far() * bound <= allowed).all():
+            result.grown += np.where(bound > 0, matrices.amplification * bound, 0)
+        else:
+            result.grown += np.where(bound > 0, np.inf, 0)
+        if not (result.grown <= allowed).all() and _may_lose_a_mode(steps, interval.end):
+            result.repeated += result.grown
 
 
-def repeat(pencil: Pencil, states: Array, t: float) -> tuple[Array, float] | None:
+def _largest_so_far(batches: list[Array]) -> Array:
+    return np.maximum.accumulate(np.concatenate(batches))
+
+
+def _following(source: Input, instant: Array, times: Array, real: bool) -> Array:
+    """The part of the algebraic unknowns that follows the source at once, just before each time."""
+    values = source.signals(times) @ instant
+    return values.real if real else values
+
+
+def _may_lose_a_mode(steps: Steps, t: float) -> bool:
+    """Whether an oscillation turns so often that rounding may damp it away, in every run alike."""
+    if not EPS * steps.norm * t > LOST_PHASE or not np.isfinite(steps.generator).all():
+        return False
+    modes = np.linalg.eigvals(steps.generator)
+    undamped = modes.real > -np.sqrt(EPS) * np.abs(modes)
+    return bool((undamped & (EPS * np.abs(modes.imag) * t > LOST_PHASE)).any())
+
+
+def repeat_step(workspace: Workspace, states: Array, t: float) -> tuple[Array, float] | None:
     """One product with a step matrix for just this t, if one is kept, and a bound on its relative error."""
-    flow = pencil.peek(("steps", ((t, t), 0)))
-    if flow is None or pencil.units is not None:
+    matrices = workspace.step_matrices.peek(StepKey(t, t, 0))
+    if matrices is None or workspace.pencil.units is not None or matrices.form.eliminates:
         return None
-    return states + states @ flow.steps.changes[-1], EPS * flow.amplification * (
-        STEP_ROUNDINGS + flow.steps.norm * t
-    )
-
-
-def _disturbed(matrix: Matrix, variant: int) -> Array:
-    matrix = matrix.toarray() if sp.issparse(matrix) else matrix
-    if not variant:
-        return matrix
-    return matrix + matrix * (DISTURBANCE * noise(matrix.size, REPEATS + variant).reshape(matrix.shape))
-
-
-def _invert(mass: Array) -> tuple[Array, float]:
-    """The inverse, and Skeel's condition number, which no scaling of the equations changes."""
-    try:
-        rows = max_norm(mass)
-        inverse = np.linalg.inv(mass / rows[:, None]) / rows
-        if (condition := float((np.abs(inverse) @ np.abs(mass).sum(axis=1)).max())) <= WORST_MASS:
-            return inverse, condition
-    except np.linalg.LinAlgError:
-        pass
-    raise Unsuited
+    steps = matrices.steps
+    error = EPS * matrices.amplification * (STEP_ROUNDINGS + steps.norm * t)
+    return states + states @ steps.change(steps.levels - 1), error

@@ -1,4 +1,4 @@
-"""A stretch of time to be crossed, the answer for it, and the interface of a route."""
+"""A stretch of time to be crossed, the result for it, and the interface of a route."""
 
 from __future__ import annotations
 
@@ -14,19 +14,21 @@ from bromwich.method.truncation import Arc
 from bromwich.problem.signals import Input
 from bromwich.stats import Tally
 
+LOST_PHASE = 1e-3  # once rounding shifts a phase by so many radians, it may damp the mode away altogether
 CHECKPOINTS = 32  # with `output`, whole states are formed at so many times, to see how large u has been
 
 
 class Unsuited(Exception):
-    """The route cannot take this problem, or not within `work` operations."""
+    """The route cannot take this problem, for the `reason` given. A finite `work` is what it needs."""
 
-    def __init__(self, work: float = np.inf) -> None:
+    def __init__(self, reason: str, work: float = np.inf) -> None:
+        super().__init__(reason)
         self.work = work
 
 
 @dataclass(frozen=True)
 class Transformed:
-    """vector times the signal whose transform is `factor`, delayed by `start`."""
+    """The source `vector` times the signal whose Laplace transform is `factor`, delayed by `start`."""
 
     vector: Array
     factor: Callable[[Array], Array]
@@ -37,7 +39,9 @@ class Transformed:
 
 @dataclass(frozen=True)
 class Interval:
-    """From the rows of `states` at time zero to the sorted positive `times`, in the pencil's units.
+    """The task of going from the rows of `states` at time zero to the sorted positive `times`.
+
+    The states, the source and the output are in the pencil's units. The tolerances are in the caller's.
 
     Attributes
     ----------
@@ -49,6 +53,9 @@ class Interval:
         Caputo's order. Below one, the source is `transformed` and not `source`.
     budget : float
         The work after which a route of uncertain cost is to give up.
+    variant : int
+        Zero for the run that gives the answer. For a higher number, the route must make other rounding
+        errors, by other shifts, another ellipse or the like. The engine measures rounding in this way.
     """
 
     states: Array
@@ -60,6 +67,7 @@ class Interval:
     order: float = 1.0
     transformed: tuple[Transformed, ...] = ()
     budget: float = np.inf
+    variant: int = 0
 
     @property
     def real(self) -> bool:
@@ -69,76 +77,89 @@ class Interval:
     def end(self) -> float:
         return float(self.times[-1])
 
+    @property
+    def has_source(self) -> bool:
+        return bool(self.source.components or self.transformed)
+
     def allowed(self, sizes: Array) -> Array:
-        """For sizes with a row for each time and a column for each start."""
+        """The errors that are allowed, for sizes with the axes (time, start)."""
         return np.maximum(self.floors + TINY, self.rtol * np.maximum.accumulate(sizes))
 
 
 def read(output: Matrix, states: Array) -> Array:
     """C u along the last axis."""
-    return (output @ states.reshape(-1, states.shape[-1]).T).T.reshape(*states.shape[:-1], output.shape[0])
+    columns = states.reshape(-1, states.shape[-1]).T
+    return (output @ columns).T.reshape(*states.shape[:-1], output.shape[0])
 
 
 class StepResult:
-    """A route's answer for an interval. Errors and sizes have the axes (time, start).
+    """A route's result for an interval. Errors and sizes have the axes (time, start).
 
     Attributes
     ----------
     states, outputs : ndarray
         u at the times numbered `kept`, which include the last, and C u at all times if there is a C.
-    approximation, rounding : ndarray
-        The parts of the error that have yet to be multiplied by any growth.
-    measured : ndarray
-        Rounding that was measured in the result, and so has grown already.
-    reached : ndarray or float
-        Sizes that u is known to have had, where the route saw more than `states`.
+    approximation : ndarray
+        The error of cutting a series or a basis short.
+    rounding : ndarray
+        The rounding that has yet to be multiplied by the growth of errors.
+    grown : ndarray
+        The rounding that was seen in the result itself, and so has grown already.
+    repeated : ndarray
+        The rounding that every variant of the run would repeat, so that comparing them cannot show it.
+    reached : ndarray or None
+        The sizes that u has had by each time, if the route saw more of u than `states`.
     easy : bool
         Whether a longer interval is likely to succeed.
     """
 
     def __init__(self, interval: Interval) -> None:
-        count, (k, n), self.output = len(interval.times), interval.states.shape, interval.output
+        count, (starts, n) = len(interval.times), interval.states.shape
+        self.output = interval.output
         self.kept, self.outputs = np.arange(count), np.empty(0)
         if interval.output is not None:
             self.kept = np.unique(np.rint(np.geomspace(1, count, CHECKPOINTS)).astype(int) - 1)
-            self.outputs = np.zeros(
-                (count, k, interval.output.shape[0]), np.result_type(interval.states, interval.output.dtype)
-            )
-        self.states = np.zeros((len(self.kept), k, n), interval.states.dtype)
-        self.approximation, self.rounding, self.measured = np.zeros((3, count, k))
-        self.reached: Array | float = 0.0
+            dtype = np.result_type(interval.states, interval.output.dtype)
+            self.outputs = np.zeros((count, starts, interval.output.shape[0]), dtype)
+        self.states = np.zeros((len(self.kept), starts, n), interval.states.dtype)
+        self.approximation, self.rounding, self.grown, self.repeated = np.zeros((4, count, starts))
+        self.reached: Array | None = None
         self.arcs: list[Arc] = []
         self.nodes, self.residues, self.easy = 0, 0, False
 
     def add(self, weights: Array, vectors: Array, first: int = 0, starts: slice = slice(None)) -> None:
         """Add weights @ vectors from time number `first` on. `vectors` has axes (term, start or one, n)."""
+        last = first + len(weights)
         if self.output is not None:
-            self.outputs[first : first + len(weights), starts] += self._sum(
-                weights, read(self.output, vectors)
-            )
-        rows = slice(*np.searchsorted(self.kept, [first, first + len(weights)]))
+            self.outputs[first:last, starts] += self._sum(weights, read(self.output, vectors))
+        rows = slice(*np.searchsorted(self.kept, [first, last]))
         self.states[rows, starts] += self._sum(weights[self.kept[rows] - first], vectors)
 
     def put(self, states: Array, first: int) -> None:
         """Store u from time number `first` on."""
+        last = first + len(states)
         if self.output is None:
-            self.states[first : first + len(states)] = states
+            self.states[first:last] = states
         else:
-            self.outputs[first : first + len(states)] = read(self.output, states)
-            rows = slice(*np.searchsorted(self.kept, [first, first + len(states)]))
+            self.outputs[first:last] = read(self.output, states)
+            rows = slice(*np.searchsorted(self.kept, [first, last]))
             self.states[rows] = states[self.kept[rows] - first]
 
     def _sum(self, weights: Array, vectors: Array) -> Array:
-        """The imaginary parts of a real problem cancel between its terms."""
+        """The imaginary parts of a real problem cancel between its terms, and are dropped."""
         total = np.dot(weights, vectors.reshape(len(vectors), -1)).reshape(len(weights), *vectors.shape[1:])
         return total if self.states.dtype.kind == "c" else total.real
 
 
 class Route(Protocol):
-    """Made for one whole problem, which it then crosses in intervals.
+    """A way to advance in time. It is made for one whole problem, which it then crosses in intervals.
+
+    Each class also has a static method `applies(workspace, whole)`, which says whether it can be made.
 
     Attributes
     ----------
+    name : str
+        The name in `Stats.route`.
     work : float
         The forecast, in operations. It is `certain`, or else assumes that the spectrum is benign.
     step_size : float
@@ -155,14 +176,14 @@ class Route(Protocol):
 
     @property
     def enclosure(self) -> Enclosure | None:
-        """What bounds the growth of its errors. None if the route accounts for growth itself."""
+        """What bounds the growth of its errors. None if it works in the whole space, and sees all growth."""
 
     @property
     def rate(self) -> float:
-        """The growth exp(rate t) that `StepResult.approximation` allows for. If it is proved, all of it."""
+        """The growth exp(rate t) that `StepResult.approximation` allows for. Infinity means any growth."""
 
     def prepare(self, tally: Tally) -> None:
-        """Do the set-up that was too dear for a mere forecast."""
+        """Do the set-up that was too dear for a mere forecast, or raise `Unsuited`."""
 
     def advance(self, interval: Interval, tally: Tally) -> StepResult:
-        """Cross the interval, or raise `TooLong`."""
+        """Cross the interval. Raise `TooLong` if a shorter one may do, and `Unsuited` if none will."""

@@ -17,8 +17,9 @@ from bromwich.linalg.factor import Factor, accurate_pair
 from bromwich.linalg.pencil import COMPLEX_BYTES, Pencil
 from bromwich.method.automatic import Window, plan_arc
 from bromwich.method.quadrature import Rule, trapezoid
+from bromwich.problem.signals import Input
+from bromwich.routes import forecast
 from bromwich.routes.interval import Interval, StepResult
-from bromwich.routes.reduced.basis import SOLVE_WORK, STEP_WORK
 from bromwich.stats import Tally
 
 SECTOR = np.array([0, -0.5 + 1j, -8 + 4j])  # the points, times H, that the contour encloses
@@ -27,52 +28,49 @@ SHAPE, INTERVALS = 1e-11, 64  # on the contour for this precision, 64 intervals 
 
 @cache
 def _rule(real: bool) -> Rule:
-    """For H = 1."""
+    """The quadrature rule for H = 1."""
     return trapezoid(plan_arc(SECTOR, Window(0.5, 1.0, SHAPE, real), 0.0)[0], INTERVALS, halved=real)
 
 
-def step_counts(interval: Interval, level: int) -> tuple[Array, Array]:
+def _step_counts(interval: Interval, level: int) -> tuple[Array, Array]:
     """The grid, and the steps in each of its intervals: about 2^level since the source last changed."""
-    grid, knots = interval.source.grid(interval.times), np.r_[0, interval.source.knots()]
+    grid, knots = interval.source.grid(interval.times).times, np.r_[0, interval.source.knots()]
     lengths, ages = np.diff(grid), grid[1:] - knots[np.searchsorted(knots, grid[1:]) - 1]
-    fastest = max((np.hypot(w.rate.imag, max(w.rate.real, 0)) for w in interval.source.components), default=0)
-    return grid, np.ceil(np.maximum(2**level * lengths / ages, 2 * fastest * lengths)).astype(int) + level
+    # The contour must enclose the poles of the source as well.
+    fastest = max((np.hypot(x.rate.imag, max(x.rate.real, 0)) for x in interval.source.components), default=0)
+    return grid, np.ceil(np.maximum(2.0**level * lengths / ages, 2 * fastest * lengths)) + level
 
 
 def work(pencil: Pencil, interval: Interval, level: int) -> float:
-    grid, counts = step_counts(interval, level)
-    scales, fill = len(np.unique(np.ceil(np.log2(np.diff(grid) / counts)))), pencil.fill()
-    solve = 2 * SOLVE_WORK * fill.entries * len(interval.states)
-    return (
-        len(_rule(interval.real).nodes) * (2 * scales * fill.work + counts.sum() * solve)
-        + counts.sum() * STEP_WORK
-    )
+    """The forecast for `by_nodes`."""
+    grid, counts = _step_counts(interval, level)
+    lengths = len(np.unique(np.ceil(np.log2(np.diff(grid) / counts))))
+    nodes = len(_rule(interval.real).nodes)
+    return forecast.by_nodes(pencil, nodes, lengths, counts.sum(), len(interval.states))
 
 
 def by_nodes(pencil: Pencil, interval: Interval, level: int, refine: bool, tally: Tally) -> StepResult:
-    """The values only: their error shows in the difference between two levels."""
-    rule, (grid, counts) = _rule(interval.real), step_counts(interval, level)
-    result, states, scale, shape = (
-        StepResult(interval),
-        interval.states.T,
-        0.0,
-        (len(rule.nodes), *interval.states.T.shape),
-    )
-    for start, end, count in zip(grid[:-1], grid[1:], counts, strict=True):
+    """The values, without an error: that shows in the difference between two levels."""
+    rule, result = _rule(interval.real), StepResult(interval)
+    grid, counts = _step_counts(interval, level)
+    states, window = interval.states.T, 0.0
+    for start, end, count in zip(grid[:-1], grid[1:], counts.astype(int), strict=True):
         h = (end - start) / count
-        if not scale / 2 <= h <= scale:
-            scale = 2.0 ** ceil(log2(h))
-            factor = _factorise(pencil, rule.nodes / scale, tally)
-            accurate = accurate_pair(factor.A, factor.mass) if refine else None
-        for now in start + h * np.arange(count):
-            b = (
-                pencil.times_mass(states) + _transform(interval, now, rule.nodes / scale)[:, :, None]
-            ).reshape(-1, shape[2])
-            x = factor.solve(b)
-            x = x + factor.correction(b, x, accurate) if refine else x
-            states = np.tensordot(rule.kernel(h / scale) / scale, x.reshape(shape), 1)
+        if not window / 2 <= h <= window:
+            window = 2.0 ** ceil(log2(h))
+            solver = _factorise(pencil, rule.nodes / window, tally)
+            accurate = accurate_pair(solver.A, solver.mass) if refine else None
+        # Counting time from this interval's start keeps the source exact at a late time.
+        source = interval.source.between(start, end)
+        for now in h * np.arange(count):
+            b = pencil.times_mass(states) + _transform(source, now, rule.nodes / window)[:, :, None]
+            stacked = b.reshape(-1, b.shape[2])
+            x = solver.solve(stacked)
+            if refine:
+                x = x + solver.correction(stacked, x, accurate)
+            states = np.tensordot(rule.kernel(h / window) / window, x.reshape(b.shape), 1)
             states = states.real if interval.real else states
-        tally.count(solves=count * shape[0] * shape[2] * (1 + refine))
+        tally.count(solves=count * len(rule.nodes) * len(interval.states) * (1 + refine))
         result.states[slice(*np.searchsorted(interval.times, [start, end], side="right"))] = states.T
     result.nodes = int(counts.sum()) * len(rule.nodes)
     return result
@@ -90,15 +88,11 @@ def _factorise(pencil: Pencil, nodes: Array, tally: Tally) -> Factor:
     return Factor(A, shifts, 1.0, None if order is None else (offsets + order).ravel(), banded=False)
 
 
-def _transform(interval: Interval, now: float, nodes: Array) -> Array:
-    """That of the source from `now` on, as if its formula never changed: a row for each node."""
-    signals = np.zeros((len(nodes), len(interval.source.vectors)), complex)
-    for component in interval.source.components:
-        for j, row in enumerate(component.at(np.array([now]))[0]):
-            gap = nodes - component.rate
-            signals += (
-                row
-                if component.impulsive
-                else np.outer(factorial(j) / (gap * (gap * component.unit) ** j), row)
-            )
-    return signals @ interval.source.vectors
+def _transform(source: Input, now: float, nodes: Array) -> Array:
+    """The transform of the source from `now` on, as if its formula never changed. Each node has a row."""
+    signals = np.zeros((len(nodes), len(source.vectors)), complex)
+    for part in source.components:
+        gap = nodes - part.rate
+        for j, row in enumerate(part.at(np.array([now]))[0]):
+            signals += row if part.impulsive else np.outer(factorial(j) / (gap * (gap * part.unit) ** j), row)
+    return signals @ source.vectors

@@ -10,63 +10,87 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bromwich.arrays import Array
-from bromwich.linalg.steps import Steps, gaps, scan
-from bromwich.problem.signals import CHUNK, Input
+from bromwich.arrays import EPS, Array, max_norm
+from bromwich.linalg.steps import Steps, scan
+from bromwich.problem.signals import CHUNK, Grid, Input
 
 LOW_DEGREE = 2  # a chain of higher degree uses up the order of Taylor's polynomial, and needs shorter steps
 
 
 def bordered_size(size: int, source: Input) -> int:
-    return size + len(source.vectors) * sum(
-        component.degree + 1 for component in source.components if not component.impulsive
-    )
+    """The rows of the bordered matrix: the state, and each coefficient of each signal."""
+    coefficients = sum(part.degree + 1 for part in source.components if not part.impulsive)
+    return size + len(source.vectors) * coefficients
 
 
-def make_steps(generator: Array, loads: Array, source: Input, grid: Array, finer: float = 1.0) -> Steps:
-    """For these times from zero. Row j of `loads` is the column of B for signal j."""
-    (lengths, usual), m, p = gaps(grid), len(generator), len(loads)
+def make_steps(generator: Array, loads: Array, source: Input, grid: Grid, variant: int = 0) -> Steps:
+    """The step matrices for this grid. Row j of `loads` is the column of B for signal j.
+
+    The coefficients w_j of exp(rate s) sum_j w_j (s / unit)^j obey w_j' = rate w_j + (j + 1) w_(j+1) / unit.
+    A `variant` starts from a shorter step, and disturbs the last digit of each step.
+    """
+    m, signals = len(generator), len(loads)
     norm, matrix = float(np.abs(generator).sum(axis=1).max(initial=0)), generator
-    if components := [component for component in source.components if not component.impulsive]:
-        size, at = bordered_size(m, source), m
-        matrix = np.zeros(
-            (size, size), np.result_type(generator, loads, *(component.rate for component in components))
-        )
+    if components := [part for part in source.components if not part.impulsive]:
+        size, first = bordered_size(m, source), m
+        matrix = np.zeros((size, size), np.result_type(generator, loads, *(part.rate for part in components)))
         matrix[:m, :m] = generator
-        for component in components:
-            own, rises = (
-                slice(at, at + p * (component.degree + 1)),
-                np.arange(1, component.degree + 1) / component.unit,
+        for part in components:
+            own = slice(first, first + signals * (part.degree + 1))
+            chain = part.rate * np.eye(part.degree + 1) + np.diag(
+                np.arange(1, part.degree + 1) / part.unit, 1
             )
-            matrix[own, own] = np.kron(
-                component.rate * np.eye(component.degree + 1) + np.diag(rises, 1), np.eye(p)
-            )
-            matrix[:m, at : at + p], at = loads.T, own.stop
-            chain = component.degree / lengths[lengths > 0].min() if component.degree > LOW_DEGREE else 0
-            norm = max(norm, abs(component.rate) + chain)
-    return Steps(matrix, m, finer * norm, usual, grid[-1])
+            matrix[own, own] = np.kron(chain, np.eye(signals))
+            matrix[:m, first : first + signals] = loads.T
+            first = own.stop
+            speed = part.degree / grid.lengths[grid.lengths > 0].min() if part.degree > LOW_DEGREE else 0
+            norm = max(norm, abs(part.rate) + speed)
+    finer = 2.0 ** (variant % 3)
+    disturbance = (-1) ** variant * EPS if variant else 0.0
+    return Steps(matrix, m, finer * norm, grid.usual, grid.times[-1], disturbance)
 
 
-def simulate(steps: Steps, loads: Array, source: Input, states: Array, grid: Array) -> Iterator[Array]:
-    """y at grid[1:] from each row of `states`, in batches with axes (time, start, unknown)."""
-    lengths, (k, m), size = gaps(grid)[0], states.shape, len(steps.generator)
-    dtype = np.result_type(
-        steps.generator, states, *(component.coefficients for component in source.components), loads
-    )
-    carried, batch = np.zeros((1, k, size), dtype), max(1, CHUNK // (k * size), size // k)
+def simulate(
+    steps: Steps, loads: Array, source: Input, states: Array, grid: Grid
+) -> Iterator[tuple[Array, Array]]:
+    """Step from each row of `states` through the grid, in batches of steps.
+
+    Each batch is y at the ends of its steps, with the axes (time, start, unknown), and the rows of the
+    bordered system that the source has put in at their beginnings.
+    """
+    (starts, m), size = states.shape, len(steps.generator)
+    dtype = np.result_type(steps.generator, states, loads, *(part.coefficients for part in source.components))
+    batch = max(1, CHUNK // (starts * size), size // starts)
+    carried = np.zeros((1, starts, size), dtype)
     carried[0, :, :m] = states
-    for first in range(0, len(lengths), batch):
-        h = lengths[first : first + batch]
-        y = np.zeros((len(h), k, size), dtype)
+    for first in range(0, len(grid.lengths), batch):
+        h = grid.lengths[first : first + batch]
+        y, pushes = np.zeros((len(h), starts, size), dtype), np.zeros((len(h), size), dtype)
         if source.components:
-            pushes, at = np.zeros((len(h), size), dtype), m
-            for component in source.components:
-                rows = component.at(grid[first : first + len(h)]).reshape(len(h), -1)
-                if component.impulsive:
+            column = m
+            for part in source.components:
+                rows = part.at(grid.times[first : first + len(h)]).reshape(len(h), -1)
+                if part.impulsive:
                     pushes[:, :m] += rows @ loads
                 else:
-                    pushes[:, at : at + rows.shape[1]], at = rows, at + rows.shape[1]
+                    pushes[:, column : column + rows.shape[1]] = rows
+                    column += rows.shape[1]
             y[:, :, :m] = steps(pushes, h)[:, None, :m]
         y[:1] += steps(carried, h[:1])
-        carried = scan(steps, y, h)[-1:]
-        yield y[:, :, :m]
+        carried = scan(steps, y, h, steps.few_steps())[-1:]
+        yield y[:, :, :m], pushes
+
+
+def largest_responses(steps: Steps, pushes: Array, lengths: Array, units: Array | float) -> Array:
+    """About the largest that the response to each step's push becomes within that step.
+
+    Rounding is relative to this size, although the response may have decayed by the end of the step.
+    """
+    m = steps.size
+    impulses = max_norm(pushes[:, :m] * units)
+    if m == pushes.shape[1]:
+        return impulses
+    gains = np.maximum.accumulate([max_norm(change[m:, :m] * units) for change in steps.changes])
+    levels = np.frexp(lengths / steps.shortest)[1] - 1  # of the longest step matrix within each step
+    within = np.where(levels[:, None] < 0, 0, gains[np.clip(levels, 0, len(gains) - 1)])
+    return impulses + np.einsum("ij,ij->i", np.abs(pushes[:, m:]), within)

@@ -10,8 +10,9 @@ import numpy as np
 
 from bromwich.arrays import EPS, TINY, Array, max_norm, noise, two_norm
 from bromwich.linalg.arnoldi import Arnoldi
-from bromwich.linalg.factor import Factor
 from bromwich.linalg.pencil import Pencil
+from bromwich.linalg.shifted import ShiftedSolver
+from bromwich.routes.forecast import SOLVE_WORK, STEP_WORK
 from bromwich.routes.reduced.task import Task
 from bromwich.stats import Tally
 
@@ -20,13 +21,13 @@ MAX_REFINEMENTS = 6  # each gains the digits that the LU has, and an LU with und
 EXACT = 100 * EPS  # a correction this small, relative to the solution, ends the refinement
 START_SHARE = 1e-4  # of the tolerance, for the error of the first solve
 REPEATS = 3  # random disturbances of a load, since one may miss a lone mode or constraint by chance
-SOLVE_WORK, STEP_WORK = 2.5, 4e4  # operations for each entry of an LU, and the overhead of a step
 
 
 class Basis:
-    """Starts from (g M - A)^-1 vector, which has no part that an algebraic equation would remove at once.
+    """The Arnoldi basis of (g M - A)^-1 M, started from (g M - A)^-1 times the task's vector.
 
-    An error of its solves is a pair: over all unknowns, and over those with a derivative, where it can grow.
+    That start has no part that an algebraic equation would remove at once. The error of a solve is given as
+    a pair of numbers: over all unknowns, and over those that have a derivative, where an error can grow.
 
     Attributes
     ----------
@@ -40,36 +41,40 @@ class Basis:
     """
 
     def __init__(self, pencil: Pencil, task: Task, pole: float, tally: Tally) -> None:
-        self.pencil, self.n, self.tally, self.rates, self.refine = pencil, pencil.n, tally, task.rates, False
+        self.pencil, self.n, self.tally = pencil, pencil.n, tally
+        self.rates, self.refine = task.rates, False
         self.capacity = pencil.basis_capacity(MAX_SIZE) + len(task.rates)
-        self.factors: dict[float, Factor] = {}
-        self.pole = self.factor(pole).z.real
+        self.solvers: dict[float, ShiftedSolver] = {}
+        self.pole = self.solver(pole).z.real
         self.weighted = task.enclosure.proved and pencil.mass is not None
+
         # w is as large as the u that it drives, so an error in w costs as much as the same error in u.
         self.scales = np.array([self._length(self._solve(self.pole, c)) + TINY for c in task.couplings])
-        self.couplings, w = task.couplings / self.scales[:, None], self.scales / (self.pole - self.rates)
+        self.couplings = task.couplings / self.scales[:, None]
+        w = self.scales / (self.pole - self.rates)
         b = (task.vector + w @ self.couplings).astype(np.result_type(task.vector, w, pencil.A.dtype))
         u, errors = self._refined(self.pole, b, START_SHARE * task.rtol)
-        digits = EPS * (np.abs(task.vector) + np.abs(w) @ np.abs(self.couplings))
-        blurs = self._solve(self.pole, (digits * noise(REPEATS * self.n).reshape(REPEATS, -1)).T)
         self.raw_error = float(errors[0][0])
-        self.start_error = np.max([errors[-1], *(self._relative(blur, u) for blur in blurs.T)], axis=0)
+
+        last_digits = EPS * (np.abs(task.vector) + np.abs(w) @ np.abs(self.couplings))
+        effects = self._solve(self.pole, (last_digits * noise(REPEATS * self.n).reshape(REPEATS, -1)).T)
+        self.start_error = np.max([errors[-1], *(self._relative(effect, u) for effect in effects.T)], axis=0)
         self.arnoldi = Arnoldi(np.r_[u, w], self.capacity, self._weigh if self.weighted else None)
 
-    def factor(self, pole: float) -> Factor:
-        if pole not in self.factors:
-            factor = self.pencil.factor(pole, self.tally)
-            self.factors[pole := factor.z.real] = factor
-        return self.factors[pole]
+    def solver(self, pole: float) -> ShiftedSolver:
+        if pole not in self.solvers:
+            solver = self.pencil.shifted(pole, self.tally)
+            self.solvers[pole := solver.z.real] = solver
+        return self.solvers[pole]
 
     def extend(self, pole: float, steps: int) -> None:
-        """The last step has the main pole, for which the model is then written.
+        """Take steps with this pole. The last step has the main pole, for which the model is then written.
 
         It stops early once the space is exhausted, since further vectors would be made of rounding errors.
         """
         with self.tally.timing("basis"):
             for _ in range(steps - 1):
-                self._step(self.factor(pole).z.real)
+                self._step(self.solver(pole).z.real)
                 if self.arnoldi.exhausted:
                     break
             if not (self.arnoldi.invariant or (self.arnoldi.exhausted and pole == self.pole and steps > 1)):
@@ -88,14 +93,14 @@ class Basis:
 
     def defect(self, hessenberg: Array, y: Array) -> Array:
         """By how much S V y differs from V H y, relative to V y / g. S is the exact (g M - A)^-1 M."""
-        m, factor = len(y), self.factors[self.arnoldi.poles[-1]]
+        m, solver = len(y), self.solvers[self.arnoldi.poles[-1]]
         x, image = y @ self.arnoldi.vectors[:m], (hessenberg @ y) @ self.arnoldi.vectors[: m + 1]
-        error = factor.correction(
+        error = solver.correction(
             self._load(x, image[self.n :], exactly=True), image[: self.n], self.pencil.accurate()
         )
         self.tally.count(solves=1)
         size = max(self.pencil.sizes(x[: self.n]), max_norm(x[self.n :]) / np.sqrt(self.n))
-        return factor.z.real * self.pencil.sizes(self._pair(error)) / (size + TINY)
+        return solver.z.real * self.pencil.sizes(self._pair(error)) / (size + TINY)
 
     def _load(self, v: Array, w: Array, *, exactly: bool = False) -> Array:
         mass = self.pencil.accurate()[1] if exactly or self.refine else self.pencil.mass
@@ -104,15 +109,15 @@ class Basis:
 
     def _solve(self, pole: float, b: Array) -> Array:
         count = b.size // self.n
-        self.tally.count(solves=count, work=count * SOLVE_WORK * self.factors[pole].entries)
-        return self.factors[pole].solve(b)
+        self.tally.count(solves=count, work=count * SOLVE_WORK * self.solvers[pole].entries)
+        return self.solvers[pole].solve(b)
 
     def _refined(self, pole: float, b: Array, enough: float) -> tuple[Array, list[Array]]:
         """The solution, and the relative size of each correction, until one is small `enough`."""
-        x, errors, factor = self._solve(pole, b), list[Array](), self.factors[pole]
+        x, errors, solver = self._solve(pole, b), list[Array](), self.solvers[pole]
         for _ in range(MAX_REFINEMENTS):
-            step = factor.correction(b, x, self.pencil.accurate())
-            self.tally.count(solves=1, work=2 * SOLVE_WORK * factor.entries)
+            step = solver.correction(b, x, self.pencil.accurate())
+            self.tally.count(solves=1, work=2 * SOLVE_WORK * solver.entries)
             x = x + step
             errors.append(self._relative(step, x))
             error = errors[-1][0]

@@ -21,20 +21,25 @@ from bromwich.routes.reduced.contour import Values, by_contour
 from bromwich.routes.reduced.task import ALIVE, Task
 
 CROUZEIX = 1 + np.sqrt(2)
+RESPONSE_BYTES = 64  # for the response at one time and point, with the work space beside it
 EVALUATION_ROUNDINGS = (
     8  # roundings in evaluating F, which are not the basis's error and are counted elsewhere
 )
 
 
 def test_points(pencil: Pencil, task: Task) -> Array:
-    """Where F is examined whatever the basis."""
+    """The points at which F is examined, whatever the basis.
+
+    They lie around the region if that is proved. Otherwise they are the points that the probes have left,
+    and a ray beside the negative axis.
+    """
     first, region = float(task.ages.min()), task.enclosure.region
     if task.survey is None:
         assert region is not None
         return boundary(region, first, task.last, task.real, not task.smooth)
     distances = decaying(np.inf if region is None else max(-region.left, 1 / task.last), first, task.last)
     points = np.r_[task.survey.points, 1j / task.last - distances * (1 - 1j * OPENING)]
-    if not task.smooth:  # a resonance must not fall between two suspects
+    if not task.smooth:  # a resonance must not fall between two points that the probes left
         heights = np.arange(-RESOLVED, RESOLVED, 2)[int(RESOLVED / 2) * task.real :] / task.last
         near = points[
             (np.abs(points) * task.last < RESOLVED) & (points.real * task.last > -RESOLVED * OPENING)
@@ -45,31 +50,44 @@ def test_points(pencil: Pencil, task: Task) -> Array:
 
 
 class Bound:
-    """max |F| for one task, for bases of growing size."""
+    """max |F| for one task, for bases of growing size.
+
+    `height` is the largest |Im z| of a test point at which a mode would not have decayed.
+    """
 
     def __init__(self, pencil: Pencil, task: Task, pole: float) -> None:
         self.task, self.pole, self.points = task, pole, test_points(pencil, task)
-        pencil.limits.check_memory(
-            64 * len(task.times) * len(self.points), "The error bound", "ask for fewer times at once"
-        )
         self.factor = CROUZEIX * task.enclosure.norm_constant if task.survey is None else 1.0
         lasting = self.points[self.points.real * task.ages.min() > ALIVE]
         self.height = float(np.abs(lasting.imag).max(initial=0))
-        self.exact, self.exact_noise = self._exact(self.points)
-
-    def _exact(self, points: Array) -> tuple[Array, Array]:
-        """f / |start| for each time and point, and the error of that for each time."""
-        task, gains = self.task, self.pole - points
-        if not isinstance(task.signal, Input):
-            modes = Triangular(np.diag(1 / gains), np.eye(len(points)), self.pole, np.ones(len(points)))
-            window = Window(task.times[0], task.times[-1], FINEST, False)
-            values = by_contour(
-                modes, np.ones(len(points), bool), task.signal, task.times, task.order, window
+        # The response to an impulse is cheap, and is computed for a few times at once when it is needed.
+        self.exact, self.exact_noise = None, np.zeros(len(task.times))
+        if not task.impulsive:
+            pencil.limits.check_memory(
+                RESPONSE_BYTES * len(task.times) * len(self.points),
+                "The error bound",
+                "ask for fewer times at once",
             )
-            return values.y, values.noise
-        if task.smooth:
-            return gains * np.exp(np.multiply.outer(task.times, points)), np.zeros(len(task.times))
-        return gains * task.signal.responses(points, task.times)[:, 0], np.zeros(len(task.times))
+            self.exact, self.exact_noise = self._responses()
+
+    def _responses(self) -> tuple[Array, Array]:
+        """f / |start| for each time and point, and its error for each time."""
+        task, points = self.task, self.points
+        gains = self.pole - points
+        if isinstance(task.signal, Input):
+            responses = task.signal.responses(points, task.times)[:, 0]
+            responses *= gains
+            return responses, np.zeros(len(task.times))
+        modes = Triangular(np.diag(1 / gains), np.eye(len(points)), self.pole, np.ones(len(points)))
+        window = Window(task.times[0], task.times[-1], FINEST, False)
+        values = by_contour(modes, np.ones(len(points), bool), task.signal, task.times, task.order, window)
+        return values.y, values.noise
+
+    def _exact(self, rows: slice) -> Array:
+        """f / |start| for these times and each point."""
+        if self.exact is not None:
+            return self.exact[rows]
+        return (self.pole - self.points) * np.exp(np.multiply.outer(self.task.times[rows], self.points))
 
     def __call__(self, basis: Basis, values: Values) -> tuple[Array, Array]:
         """The bound at each time, and the point that sets it."""
@@ -92,7 +110,7 @@ class Bound:
         """|F| at these times and each point, less what the `noise` in y explains."""
         task, points, times = self.task, self.points, self.task.times[rows, None]
         shares = basis.arnoldi.norm * basis_functions[0]
-        f = np.where(shares == 0, 0, shares * self.exact[rows])
+        f = np.where(shares == 0, 0, shares * self._exact(rows))
         F = f - (
             y @ basis_functions if np.iscomplexobj(y) else (y @ basis_functions.view(float)).view(complex)
         )

@@ -11,6 +11,7 @@ from bromwich.linalg.triangular import Triangular
 from bromwich.method.automatic import Window, invert, windows
 from bromwich.method.quadrature import NestedSum
 from bromwich.method.truncation import Arc
+from bromwich.problem.signals import CHUNK
 from bromwich.routes.interval import Transformed
 
 NEAR = 3.0  # a mode with |Re z| t or Im z t up to about this costs the contour nothing
@@ -34,7 +35,11 @@ class Values:
 def by_contour(
     model: Triangular, genuine: Array, signal: Transformed | None, times: Array, order: float, window: Window
 ) -> Values:
-    """Eigenvalues that are not `genuine` stay outside, which drops them. No `signal` means an impulse."""
+    """Invert the model's transform, with one contour for each window of time.
+
+    Eigenvalues that are not `genuine` stay outside the contour, which drops them. If `signal` is None, the
+    source is an impulse.
+    """
     # For a fractional order, only an eigenvalue with |arg| < order pi gives a pole in z.
     on_sheet = (np.abs(np.angle(model.eigenvalues)) < order * np.pi) | (order == 1)
     transfer, parts = _Transfer(model, genuine & on_sheet, signal, order), []
@@ -77,9 +82,17 @@ class _Transfer:
         max_nodes = int(np.clip(NODE_WORK / model.triangle.size, LEAST_NODES, MOST_NODES))
         floor = float(np.abs(residues).sum(axis=0).max())
         inverse = invert(remainder, enclosed, window, max_nodes, scan=True, floor=floor)
-        (y, noise), exponentials = inverse(times), np.nan_to_num(np.exp(np.multiply.outer(times, rates)))
-        y = y + ((exponentials @ residues).real if window.real else exponentials @ residues)
-        return y, noise + EPS * max_norm(np.abs(exponentials) @ np.abs(residues)), inverse.nested, len(rates)
+
+        values, errors = [], []
+        batch = max(1, CHUNK // (len(inverse.nested.rule.nodes) + len(rates)))
+        for first in range(0, len(times), batch):
+            some = times[first : first + batch]
+            integral, error = inverse(some)
+            exponentials = np.nan_to_num(np.exp(np.multiply.outer(some, rates)))
+            modes = exponentials @ residues
+            values.append(integral + (modes.real if window.real else modes))
+            errors.append(error + EPS * max_norm(np.abs(exponentials) @ np.abs(residues)))
+        return np.vstack(values), np.concatenate(errors), inverse.nested, len(rates)
 
     def _far_modes(self, poles: Array, singularities: Array, window: Window) -> tuple[Array, Array]:
         """The well-conditioned ones that would make the ellipse tall or push it right, and their residues."""

@@ -25,7 +25,10 @@ SCAN_ROUNDINGS = 20  # roundings in a scan of steps
 
 @dataclass(frozen=True)
 class Model:
-    """An eigenvalue beyond `reach` in size, or right of `right`, is an algebraic equation or an artefact."""
+    """The small system H (y' - g y) + y = load s(t), where g is the pole.
+
+    An eigenvalue z beyond `reach` in size is an algebraic equation, and one right of `right` an artefact.
+    """
 
     hessenberg: Array  # H, with a last row for the vector that is left out
     pole: float
@@ -38,11 +41,12 @@ class Model:
         return self.hessenberg[:-1]
 
     def is_genuine(self, images: Any) -> Array:
-        """For eigenvalues of H."""
+        """Whether these eigenvalues of H stand for modes."""
         z = self.pole - np.reciprocal(images + 0j)
         return (np.abs(z) <= self.reach) & (z.real <= self.right)
 
     def solve(self, task: Task, precision: float) -> Values:
+        """On the paper's contour if the signal has a plain transform, and else in steps."""
         if not np.isfinite(self.matrix).all():
             raise TooLong("The reduced model is not finite.")
         if not isinstance(task.signal, Input):
@@ -70,11 +74,11 @@ class Model:
         if k:
             inverse, grid = np.linalg.inv(T[:k, :k]), source.grid(times)
             loads = (inverse @ (load[:k] - coupling @ load[k:]))[None]
-            wanted = np.searchsorted(grid, times) - 1
             steps = make_steps(self.pole * np.eye(k) - inverse, loads, source, grid)
-            states = np.concatenate(list(simulate(steps, loads, source, np.zeros((1, k)), grid)))[:, 0]
+            batches = simulate(steps, loads, source, np.zeros((1, k)), grid)
+            states = np.concatenate([batch[:, 0] for batch, _ in batches])
             states = states.real if task.real else states
-            y, sizes = states[wanted] @ lift, np.maximum.accumulate(row_norms(states))[wanted]
+            y, sizes = states[grid.wanted] @ lift, np.maximum.accumulate(row_norms(states))[grid.wanted]
         if k < len(T):
             instant = _following(T[k:, k:], load[k:], self.pole, source, times)
             y = y + (instant.real if task.real else instant) @ (coupling.T @ lift + Q[:, k:].T)

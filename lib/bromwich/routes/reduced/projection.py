@@ -8,6 +8,7 @@ from bromwich.arrays import EPS, TINY, Array, max_norm
 from bromwich.enclosure.probes import OWN_GROWTH
 from bromwich.linalg.pencil import Pencil
 from bromwich.method.automatic import FINEST
+from bromwich.routes import forecast
 from bromwich.routes.reduced.basis import Basis
 from bromwich.routes.reduced.contour import Values
 from bromwich.routes.reduced.model import Model
@@ -18,22 +19,25 @@ LAG = 3  # steps between the two bases that an unproved answer compares
 INSTANT = 1e5  # a decaying Ritz value this far beyond the main pole cannot be told from an infinite one
 SPLIT = 10 * np.sqrt(EPS)  # of a double eigenvalue of H, relative to its norm
 PRECISION, COARSEST = 1e-3, 1e-7  # of the small problem: relative to the tolerance, and at most
-MODEL_WORK, SCHUR_WORK = 2e6, 30  # operations for one solution of a small problem, and for each size^3
 
 
 class Projection:
-    """`tol` is the tolerance relative to the solution's early size."""
+    """A task, its basis, and its tolerance `tol` relative to the early size of its solution."""
 
     def __init__(self, pencil: Pencil, task: Task, pole: float, tally: Tally, *, refine: bool) -> None:
         self.task, self.basis = task, Basis(pencil, task, pole, tally)
         basis = self.basis
         # The first vector is about the response to an impulse after the time 1 / g, over g.
         size = float(self.lift(np.ones((1, 1)))[0]) * basis.arnoldi.norm * basis.pole
-        self.tol = max(task.rtol, task.floor / (size + TINY) if task.smooth else 0, EPS)
+        self.tol = min(max(task.rtol, task.floor / (size + TINY) if task.smooth else 0, EPS), 1)
         basis.refine = refine or basis.raw_error * (1 + basis.pole * task.last) > self.tol
 
     def model(self, m: int, height: float) -> Model:
-        """On the first m vectors. A mode that lasts has |Im z| <= height."""
+        """The reduced model on the first m vectors. A mode that lasts has |Im z| <= height.
+
+        A Ritz value far to the right of all that is proved or probed is an artefact, and one far beyond the
+        poles is an algebraic equation. The model is told where both begin.
+        """
         task, arnoldi, first = self.task, self.basis.arnoldi, self.basis.pole
         hessenberg, pole = arnoldi.projected(m), arnoldi.poles[m - 1]
         load = arnoldi.norm * (np.eye(m)[0] + (first - pole) * hessenberg[:m, 0])
@@ -49,7 +53,7 @@ class Projection:
 
     def solve(self, model: Model) -> Values:
         task, tally, m = self.task, self.basis.tally, len(model.load)
-        tally.count(work=MODEL_WORK + SCHUR_WORK * m**3 + len(task.times) * m**2)
+        tally.count(work=forecast.reduced_model(m, len(task.times)))
         precision = min(max(PRECISION * self.tol / np.sqrt(self.basis.n), FINEST), COARSEST)
         with tally.timing("contour" if task.smooth else "steps"):
             return model.solve(task, precision)

@@ -11,17 +11,18 @@ import numpy as np
 from bromwich.arrays import EPS, TINY, Array
 from bromwich.errors import TooLong
 from bromwich.linalg.pencil import Pencil
+from bromwich.log import logger
+from bromwich.routes.forecast import GAIN
 from bromwich.routes.reduced.bound import Bound
 from bromwich.routes.reduced.contour import Values
 from bromwich.routes.reduced.projection import Projection
-from bromwich.routes.reduced.rounding import Rounding, measure_rounding
+from bromwich.routes.reduced.rounding import Rounding, estimate_rounding
 from bromwich.routes.reduced.task import ALIVE, POLE_RANGE, POLE_TIME, Task, rounded
 from bromwich.stats import Tally
 
 PATIENCE = 70  # a basis this large is given up if it shows no sign of converging
-STALL = 12  # steps without progress
+STALL = 12  # so many steps without progress show that the error has reached its floor
 LEAST_STEPS, MANY_STEPS = 2, 8  # between two checks; a large basis may grow by half at once
-GAIN = 0.9  # the error of diffusion falls by about exp(-0.9) a step
 RADIANS = 100.0  # that one basis can follow in a continuum of modes
 
 
@@ -38,78 +39,120 @@ class TaskSolution:
 
 
 def solve_task(pencil: Pencil, task: Task) -> tuple[TaskSolution | TooLong | None, Tally]:
-    """None is a solution at rest. A failure is returned, so that its work is still counted.
+    """Solve the task, and solve it again with a higher pole if that would lower too large a rounding.
 
-    If rounding is too large, the task is solved again with refined solves, or with a better pole.
+    None stands for a solution at rest. A failure is returned and not raised, so that its work is counted.
     """
     tally = Tally()
     try:
         solution = _with_pole(pencil, task, task.poles[0], tally)
-        if (
-            solution
-            and solution.rounding.shortfall > 1
-            and solution.rounding.pole > POLE_RANGE / 2 * task.poles[0]
-        ):
-            with suppress(TooLong):
-                other = _with_pole(pencil, task, rounded(solution.rounding.pole), tally)
-                solution = (
-                    other if other and other.rounding.shortfall < solution.rounding.shortfall else solution
-                )
     except TooLong as error:
         return error.with_traceback(None), tally
+    if (
+        solution
+        and solution.rounding.shortfall > 1
+        and solution.rounding.pole > POLE_RANGE / 2 * task.poles[0]
+    ):
+        logger.debug("rounding is large, so the basis is built again with a higher pole")
+        with suppress(TooLong):
+            other = _with_pole(pencil, task, rounded(solution.rounding.pole, task.variant), tally)
+            if other and other.rounding.shortfall < solution.rounding.shortfall:
+                solution = other
     return solution, tally
 
 
 def _with_pole(pencil: Pencil, task: Task, pole: float, tally: Tally) -> TaskSolution | None:
+    """Build the basis, and build it again with refined solves if their errors turn out too large."""
     solution = _grow(Projection(pencil, task, pole, tally, refine=False))
     if solution and solution.rounding.refinable:
+        logger.debug("rounding is large, so the basis is built again with refined solves")
         del solution  # two bases at once would exceed their share of memory
         return _grow(Projection(pencil, task, pole, tally, refine=True))
     return solution
 
 
 def _grow(projection: Projection) -> TaskSolution | None:
+    """Extend the basis, solve the reduced model and bound its error, until that is within the tolerance.
+
+    The next steps use a pole beside the point at which the bound is largest. Raises `TooLong` if the bound
+    does not fall fast enough to get there within the capacity of the basis or the task's budget.
+    """
     task, basis, tally = projection.task, projection.basis, projection.basis.tally
     if not basis.arnoldi.norm > 0:
         return None
     with tally.timing("bound"):
         bound = Bound(basis.pencil, task, basis.pole)
-    steps, pole = max(log(bound.factor * np.sqrt(basis.n) / projection.tol) / GAIN, MANY_STEPS), basis.pole
-    tried, excesses = list[int](), list[float]()
+    steps = max(log(bound.factor * np.sqrt(basis.n) / projection.tol) / GAIN, MANY_STEPS)
+    pole = basis.pole
+    history = _History()
     while True:
         basis.extend(pole, int(min(max(steps, LEAST_STEPS), basis.capacity - len(basis.arnoldi))))
-        model = projection.model(m := len(basis.arnoldi), bound.height)
+        size = len(basis.arnoldi)
+        model = projection.model(size, bound.height)
         values = projection.solve(model)
         sizes = projection.sizes(values)
+        allowed = task.allowed(sizes)
+
         with tally.timing("bound"):
-            bounds, where = bound(basis, values)
-        allowed, change = task.allowed(sizes), 0 * sizes
+            bounds, worst_points = bound(basis, values)
+        change = np.zeros(len(sizes))
         if (bounds <= allowed).all():
-            change, where = projection.change(values, bound.height), 0 * where
+            change, worst_points = projection.change(values, bound.height), 0 * worst_points
         errors = np.maximum(bounds, change)
         worst = int(np.argmax(errors / allowed))
-        tried.append(m)
-        excesses.append(log(min(errors[worst] / allowed[worst], 1 / TINY) + TINY))
+        excess = history.add(size, errors[worst] / allowed[worst])
+
         # An error near rounding that more vectors do not lower is the small problem's own. It is reported.
-        stalled = m > tried[0] + STALL and excesses[-1] > np.interp(m - STALL, tried, excesses) - 1
-        if excesses[-1] <= 0 or (stalled and (errors <= np.sqrt(EPS) * bound.factor * values.reached).all()):
-            rounding = measure_rounding(projection, model, values, sizes, bound.height)
-            return TaskSolution(
-                basis.arnoldi.vectors[:m, : basis.n], values, bounds, change, rounding, tuple(basis.factors)
+        at_floor = history.has_stalled() and (errors <= np.sqrt(EPS) * bound.factor * values.reached).all()
+        if excess <= 0 or at_floor:
+            logger.debug(
+                "a basis of %d vectors with %d poles serves %d times", size, len(basis.solvers), len(sizes)
             )
-        fall = (excesses[0] - excesses[-1]) / max(m - tried[0], 1)
-        hopeless = m >= PATIENCE and task.smooth and not excesses[-1] < 2 * fall * (basis.capacity - m)
-        if basis.arnoldi.invariant or m >= basis.capacity or hopeless or tally.counts["work"] > task.budget:
-            raise TooLong("The basis does not converge.", RADIANS / (abs(where[worst].imag) + TINY))
-        pole = _pole_for(task, where[worst], task.ages[worst], {*task.poles, *basis.factors})
-        steps = min(LEAST_STEPS + excesses[-1] / GAIN, max(m / 2, MANY_STEPS))
+            rounding = estimate_rounding(projection, model, values, sizes, bound.height)
+            vectors = basis.arnoldi.vectors[:size, : basis.n]
+            return TaskSolution(vectors, values, bounds, change, rounding, tuple(basis.solvers))
+
+        hopeless = size >= PATIENCE and task.smooth and not history.may_converge_by(basis.capacity)
+        if basis.arnoldi.invariant or size >= basis.capacity or hopeless or tally.work > task.budget:
+            logger.debug("a basis of %d vectors is given up, exp(%.1f) times short of its aim", size, excess)
+            raise TooLong("The basis does not converge.", RADIANS / (abs(worst_points[worst].imag) + TINY))
+        pole = _pole_for(task, worst_points[worst], task.ages[worst], {*task.poles, *basis.solvers})
+        steps = min(LEAST_STEPS + excess / GAIN, max(size / 2, MANY_STEPS))
+
+
+class _History:
+    """The sizes at which a basis was checked, and the logarithm of its error over the tolerance at each."""
+
+    def __init__(self) -> None:
+        self.sizes: list[int] = []
+        self.excesses: list[float] = []
+
+    def add(self, size: int, ratio: float) -> float:
+        self.sizes.append(size)
+        self.excesses.append(log(min(ratio, 1 / TINY) + TINY))
+        return self.excesses[-1]
+
+    def has_stalled(self) -> bool:
+        """Whether the last STALL steps have lowered the error by less than a factor e."""
+        earlier = self.sizes[-1] - STALL
+        if earlier <= self.sizes[0]:
+            return False
+        return self.excesses[-1] > float(np.interp(earlier, self.sizes, self.excesses)) - 1
+
+    def may_converge_by(self, size: int) -> bool:
+        """Whether twice the mean rate of convergence so far would reach the tolerance by this size."""
+        fall = (self.excesses[0] - self.excesses[-1]) / max(self.sizes[-1] - self.sizes[0], 1)
+        return self.excesses[-1] < 2 * fall * (size - self.sizes[-1])
 
 
 def _pole_for(task: Task, point: complex, age: float, factorised: set[float]) -> float:
-    """A pole beside the point. For a mode that has decayed, one for the time that it has had."""
+    """A pole beside the point, and one that is factorised already if that will do.
+
+    For a mode that has decayed, it is the best pole for the time that the mode has had to decay.
+    """
     wanted = abs(point)
     if point.real * age < ALIVE or (task.order < 1 and point.real < 0):
         wanted = min(wanted, max(POLE_TIME / age, task.frequency))
     wanted = max(wanted, task.poles[0])
     nearest = min(sorted(factorised), key=lambda pole: abs(log(pole / wanted)))
-    return nearest if abs(log(nearest / wanted)) <= log(POLE_RANGE) else rounded(wanted)
+    return nearest if abs(log(nearest / wanted)) <= log(POLE_RANGE) else rounded(wanted, task.variant)

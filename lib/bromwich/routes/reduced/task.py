@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,15 +16,16 @@ from bromwich.routes.interval import Transformed
 POLE_TIME = 10.0  # the best pole for one time t is about 10 / t
 POLE_RANGE = 6.0  # a pole serves |z| within about this factor of itself
 OFF_ROUND = 1.0137  # a pole that is no round number is no one's eigenvalue
+VARIATION = 1.0713  # the ratio of the poles of one variant to those of the last
 ALIVE = -20.0  # a mode with Re z t below this has decayed
 
 
-def rounded(pole: float) -> float:
-    """To one in each octave, so that tasks share their LUs."""
-    return OFF_ROUND * 2.0 ** round(np.log2(pole))
+def rounded(pole: float, variant: int = 0) -> float:
+    """The pole rounded to one in each octave, so that tasks share their LUs. Each variant has its own."""
+    return OFF_ROUND * VARIATION**variant * 2.0 ** round(np.log2(pole))
 
 
-@dataclass(frozen=True)
+@dataclass
 class Task:
     """M u' = A u + vector signal(t) + exp(rates t) @ couplings from rest, at sorted positive `times`.
 
@@ -45,12 +45,18 @@ class Task:
     poles: tuple[float, ...]  # the main one, then others that are factorised already
     enclosure: Enclosure
     survey: Survey | None
+    variant: int
+    knots: Array = field(init=False)
+    # For each time, how long the modes have had since they were last excited, in the units of 1 / A.
+    ages: Array = field(init=False)
 
-    @cached_property
-    def knots(self) -> Array:
-        return self.signal.knots() if isinstance(self.signal, Input) else np.zeros(1)
+    def __post_init__(self) -> None:
+        self.knots = self.signal.knots() if isinstance(self.signal, Input) else np.zeros(1)
+        # A time that is rounded past a knot counts as on it.
+        latest = np.searchsorted(self.knots, self.times * (1 - JITTER)) - 1
+        self.ages = (self.times - self.knots[np.maximum(latest, 0)]) ** self.order
 
-    @cached_property
+    @property
     def impulsive(self) -> bool:
         """Whether the signal is one impulse."""
         components = self.signal.components if isinstance(self.signal, Input) else ()
@@ -67,13 +73,6 @@ class Task:
         if isinstance(self.signal, Input):
             return max(abs(component.rate) for component in self.signal.components)
         return float(np.abs(self.signal.singularities).max()) ** self.order
-
-    @cached_property
-    def ages(self) -> Array:
-        """For each time, how long the modes have had since they were last excited, in the units of 1 / A."""
-        # A time rounded past a knot is on it.
-        latest = np.searchsorted(self.knots, self.times * (1 - JITTER)) - 1
-        return (self.times - self.knots[latest]) ** self.order
 
     @property
     def last(self) -> float:

@@ -18,11 +18,14 @@ from bromwich.arrays import Array
 LOG_RADII = np.geomspace(1e-4, 30, 48)  # Cauchy's bound is tried on the circles |w| = exp(these)
 OVERSHOOTS = 12  # right ends that are tried, from a hair beyond the points to their own size
 HAIR = 0.1  # in z t
+VARIATION = 1.23e-3  # of the size, from one variant of an ellipse to the next
 LEFT_OVERSHOOTS = np.array([[0.0], [0.02], [0.15]])  # further, as fractions of the width; they cost no digits
 
 
 @dataclass(frozen=True)
 class Ellipse:
+    """The points centre + scale (w + q / w) for |w| = 1. It is wide for q > 0, and tall for q < 0."""
+
     centre: complex
     scale: float
     q: float
@@ -35,6 +38,13 @@ class Ellipse:
     def radius(self) -> float:
         """A bound on |z|."""
         return abs(self.centre) + 2 * self.scale
+
+    def variant(self, number: int) -> Ellipse:
+        """A slightly larger ellipse with the same right end, whose polynomials are rounded differently."""
+        if not number:
+            return self
+        scale = self.scale * (1 + VARIATION * number)
+        return Ellipse(self.centre - (scale - self.scale) * (1 + self.q), scale, self.q)
 
     def points(self, count: int) -> Array:
         """Equally spaced in w, and written about the right end, where exp(z t) is largest."""
@@ -60,7 +70,8 @@ def fit(points: Array, t: float, tol: float, room: float, overhead: float) -> tu
     """The ellipse around `points` that reaches t in fewest products, and its number of intervals.
 
     Its right end amplifies rounding by at most exp(room) in an interval.
-    An interval costs `overhead` products more.
+    An interval costs `overhead` products more. For each of a few left and right ends, the least height that
+    holds the points gives one ellipse, and Cauchy's bound gives its number of terms.
     """
     x, level = points.real, (points.imag.min() + points.imag.max()) / 2
     y, width = np.abs(points.imag - level), x.max() - x.min()

@@ -3,22 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import log
+from typing import NamedTuple
 
 import numpy as np
 
 from bromwich.arrays import EPS, Array
-from bromwich.linalg.fill import DENSE_SPEED
 from bromwich.linalg.pencil import Pencil
+from bromwich.routes import forecast
 from bromwich.routes.interval import Interval
 from bromwich.routes.series.faber import Ellipse, fit
 
-CALL_WORK, INTERVAL_WORK, SAMPLE_WORK = (
-    6e3,
-    4e5,
-    30,
-)  # the overheads of a product, an interval, and one f(z, t)
-LEAST_ROOM, MOST_ROOM = 1.0, 12.0  # of Re z t at the ellipse's right end, in one interval
+LEAST_ROOM, MOST_ROOM = 2.0, 12.0  # of Re z t at the ellipse's right end, in one interval
 HEADROOM = 30.0  # rounding is planned to stay this far below the tolerance
 COARSEST = 1e-2  # a looser tolerance saves next to no terms
 MAX_SAMPLES = 2**21  # of f(z, t) in one interval, which bounds the memory of the coefficients
@@ -27,7 +22,19 @@ INFLATION = 0.01  # Ritz values lie inside the spectrum, by about this fraction 
 
 @dataclass(frozen=True)
 class Demand:
-    """All that a plan depends on, beside the matrix. `tol` is rounded to its decade, so plans recur."""
+    """All that a plan depends on, beside the matrix.
+
+    Attributes
+    ----------
+    tol : float
+        The relative tolerance, rounded down to its decade so that plans recur.
+    columns : int
+        The number of starts and of source vectors. Each needs its own recurrence.
+    times, samples : int
+        The number of times, and that together with the knots of all signals.
+    width : int
+        The numbers that are wanted at each time.
+    """
 
     end: float
     tol: float
@@ -39,19 +46,33 @@ class Demand:
 
     @classmethod
     def of(cls, pencil: Pencil, whole: Interval) -> Demand:
-        size, signals = float(pencil.sizes(whole.states).max()), len(whole.source.vectors)
+        size, signals = pencil.sizes(whole.states).max(), len(whole.source.vectors)
         tol = min(max(whole.rtol, whole.floors.max() / size if size else 0, EPS), COARSEST)
-        samples = len(whole.times) + signals * sum(
-            len(component.knots) for component in whole.source.components
+        knots = sum(len(part.knots) for part in whole.source.components)
+        return cls(
+            end=whole.end,
+            tol=10.0 ** np.floor(np.log10(tol)),
+            columns=len(whole.states) + signals,
+            times=len(whole.times),
+            samples=len(whole.times) + signals * knots,
+            width=pencil.n if whole.output is None else whole.output.shape[0],
+            real=whole.real,
         )
-        width = pencil.n if whole.output is None else whole.output.shape[0]
-        decade, columns = 10.0 ** np.floor(np.log10(tol)), len(whole.states) + signals
-        return cls(whole.end, decade, columns, len(whole.times), samples, width, whole.real)
+
+
+class PlanKey(NamedTuple):
+    """`right` is the right end of the region that the ellipse must hold, or None if it holds Ritz values."""
+
+    demand: Demand
+    right: float | None
 
 
 @dataclass(frozen=True)
 class Plan:
-    """It is `imprecise` if rounding alone will be well above the tolerance."""
+    """The ellipse and the length of the intervals, with the number of products and the work in all.
+
+    A plan is `imprecise` if rounding alone is expected to be well above the tolerance.
+    """
 
     ellipse: Ellipse
     step_size: float
@@ -61,17 +82,23 @@ class Plan:
 
 
 def make_plan(pencil: Pencil, points: Array, demand: Demand) -> Plan:
-    """For an ellipse around `points`."""
+    """The cheapest plan for an ellipse around `points`.
+
+    1. The terms of a series are as large as exp(z t) at the ellipse's right end. The digits that the
+       tolerance leaves to spare decide how large that may be, and so the least number of intervals.
+    2. More intervals need more terms in all, but each term then serves fewer times. The cheapest number wins.
+    """
     t, tail = demand.end, demand.tol / np.sqrt(pencil.n)
     rounding = EPS * (1 + np.abs(points).max() * t)
-    room = min(max(log(demand.tol / (HEADROOM * rounding)), LEAST_ROOM), MOST_ROOM)
-    product = demand.columns * (pencil.product_work * (1 if demand.real else 2) + CALL_WORK)
-    ellipse, least = fit(points, t, tail, room, INTERVAL_WORK / product)
-    # More intervals need more terms in all, but each term serves fewer times.
+    room = min(max(float(np.log(demand.tol / (HEADROOM * rounding))), LEAST_ROOM), MOST_ROOM)
+    product = demand.columns * forecast.series_product(pencil, demand.real)
+    ellipse, least = fit(points, t, tail, room, forecast.INTERVAL_WORK / product)
+
     intervals = least * 2.0 ** np.arange(np.log2(demand.samples * MAX_SAMPLES))
-    terms, samples = ellipse.terms(t / intervals, tail / intervals), np.ceil(demand.samples / intervals)
-    sums = 2 * demand.columns * demand.width / DENSE_SPEED * demand.times / intervals
-    works = intervals * (INTERVAL_WORK + terms * (product + 2 * SAMPLE_WORK * samples + sums))
+    terms = ellipse.terms(t / intervals, tail / intervals)
+    samples = np.ceil(demand.samples / intervals)
+    sums = demand.columns * demand.width * demand.times / intervals
+    works = forecast.series(intervals, terms, product, samples, sums)
     best = np.argmin(np.where(2 * terms * samples <= MAX_SAMPLES, works, np.inf))
     products = demand.columns * intervals[best] * terms[best]
     return Plan(ellipse, t / intervals[best], products, works[best], rounding > HEADROOM * demand.tol)

@@ -1,11 +1,12 @@
-"""u(t) = sum_k a_k(t) F_k(A) x, for the start and for each vector x of the source.
+"""u(t) = sum_k a_k(t) F_k(M^-1 A) x, for the start and for each vector x of the source.
 
-The a_k are those of one mode's exact response, so one recurrence serves all times and a whole signal.
-The error is at most 2 |x| times the sum of the |a_k| left out.
+The a_k are the coefficients of one mode's exact response, so one recurrence serves all times and a whole
+signal. The error is at most 2 |x| times the sum of the |a_k| that are left out.
 """
 
 from __future__ import annotations
 
+from contextlib import suppress
 from itertools import islice
 
 import numpy as np
@@ -13,157 +14,232 @@ import scipy.sparse as sp
 from scipy.fft import fft, irfft, next_fast_len
 from scipy.linalg import get_blas_funcs
 
-from bromwich.arrays import EPS, TINY, Array, max_norm, two_norm
+from bromwich.arrays import EPS, TINY, Array, max_norm, noise, row_norms, two_norm
 from bromwich.enclosure.probes import RITZ_STEPS, ritz_values
-from bromwich.enclosure.spectral_cache import SpectralCache
 from bromwich.errors import TooLong
-from bromwich.linalg.pencil import BASIS_SHARE
-from bromwich.routes.interval import Interval, StepResult
-from bromwich.routes.series.faber import polynomials
-from bromwich.routes.series.plan import CALL_WORK, INTERVAL_WORK, Demand, around, make_plan
+from bromwich.linalg.factor import SingularShift
+from bromwich.linalg.pencil import BASIS_SHARE, WORST_MASS
+from bromwich.log import logger
+from bromwich.routes import forecast
+from bromwich.routes.interval import Interval, StepResult, Unsuited
+from bromwich.routes.series.faber import Ellipse, polynomials
+from bromwich.routes.series.plan import Demand, PlanKey, around, make_plan
 from bromwich.routes.series.product import make_product
+from bromwich.routes.workspace import Workspace
 from bromwich.stats import Tally
 
 CHEAP_PROOF = 1e8  # a factorisation that may prove the bound is worth this work, or that of the series
-WATCH, STACK = 16, 48  # terms between two looks at their size; terms that one matrix product sums
+WIDE = 30.0  # a region that reaches further right than the norm of A over this is not that of diffusion
+WATCH = 16  # terms between two looks at their size
+STACK = 48  # terms that one matrix product adds to the result, at least ...
+TIMES_PER_TERM = 4  # ... and one for this many times, so that the result is not read too often
 DIVERGED = 1e3  # a term this much larger than the first shows modes outside the ellipse
 SUM_ROUNDINGS = 4  # roundings that even the shortest sum suffers
 
 
 class _Diverged(Exception):
+    """The terms grow. `term` is the last of them."""
+
     def __init__(self, term: Array) -> None:
         self.term = term
 
 
 class Series:
-    """See `Route`. Unless growth is bounded, the ellipse is drawn around Ritz values, and is watched."""
+    """See `Route`. Unless growth is bounded, the ellipse holds Ritz values, and the terms are watched."""
 
     name, certain = "polynomial", True
 
-    def __init__(self, known: SpectralCache, whole: Interval, tally: Tally) -> None:
-        self.known, self.pencil, self.demand = known, known.pencil, Demand.of(known.pencil, whole)
-        self.enclosure = known.enclosure(whole.end, tally)
-        # The discs of a full matrix say little about its spectrum.
-        self._replan(tally, estimate=not (self.enclosure.bounded or sp.issparse(self.pencil.A)))
+    @staticmethod
+    def applies(workspace: Workspace, whole: Interval) -> bool:
+        """M must be regular. Here its pattern is looked at, and in `prepare` its LU."""
+        pencil = workspace.pencil
+        return whole.order == 1 and pencil.dynamic == pencil.n and bool(np.all(pencil.differential))
+
+    def __init__(self, workspace: Workspace, whole: Interval, tally: Tally) -> None:
+        self.workspace, self.pencil = workspace, workspace.pencil
+        self.demand = Demand.of(self.pencil, whole)
+        self.enclosure = workspace.spectrum.enclosure(whole.end, tally)
+        self.ritz: list[Array] = []  # sets of Ritz values, if the ellipse is drawn around those
+        self.mass_condition = 1.0
+        if not self.enclosure.bounded and self._region_misleads():
+            with suppress(SingularShift):
+                self.ritz = [workspace.spectrum.ritz_values(tally)]
+        self._plan()
+
+    def _region_misleads(self) -> bool:
+        """Whether a forecast from the region could be far too high, so that Ritz values are worth their cost.
+
+        The discs of a full matrix say little about its spectrum. The region of a wave equation is as wide as
+        it is tall, although its spectrum is imaginary.
+        """
+        pencil, region = self.pencil, self.enclosure.region
+        if region is None:
+            return pencil.operator
+        return not sp.issparse(pencil.A) or WIDE * self.enclosure.rate > pencil.radius
+
+    @property
+    def imprecise(self) -> bool:
+        return self.plan.imprecise
 
     def prepare(self, tally: Tally) -> None:
+        pencil, spectrum = self.pencil, self.workspace.spectrum
+        if pencil.weights is None:
+            self.mass_condition = self._check_mass(tally)
         if not self.proved:
-            cheap = not self.pencil.operator and self.pencil.fill().work < max(self.work, CHEAP_PROOF)
-            self.enclosure = self.known.enclosure(self.demand.end, tally, factorise=cheap)
-            self._replan(tally, estimate=not self.enclosure.bounded)
+            is_cheap = not pencil.operator and pencil.fill().work < max(self.work, CHEAP_PROOF)
+            self.enclosure = spectrum.enclosure(self.demand.end, tally, factorise=is_cheap)
+            self.ritz = [] if self.enclosure.bounded else self.ritz or [spectrum.ritz_values(tally)]
+            self._plan()
 
-    def _replan(self, tally: Tally, *, estimate: bool) -> None:
-        known, pencil, demand, region = self.known, self.pencil, self.demand, self.enclosure.region
-        self.ritz = known.keep("ritz", 0, lambda: [ritz_values(pencil, tally)]) if estimate else []
-        self.proved, self.rate = self.enclosure.bounded, np.inf
-        outline = (
-            region.outline if region and not estimate else lambda: around(self.ritz, pencil.real, demand.end)
-        )
-        label = demand, len(self.ritz), self.enclosure.horizon, self.proved
-        self.plan = known.keep("plan", label, lambda: make_plan(pencil, outline(), demand))
+    def aim_at(self, whole: Interval) -> bool:
+        """Plan again for a lower tolerance. Return whether the intervals are now shorter."""
+        before = self.step_size
+        self.demand = Demand.of(self.pencil, whole)
+        self._plan()
+        return self.step_size < before
+
+    def _check_mass(self, tally: Tally) -> float:
+        """About the condition number of M: the error, in units of eps, of solving for a known vector."""
+        try:
+            solver = self.pencil.mass_solver(tally)
+        except SingularShift:
+            raise Unsuited("the mass matrix is singular") from None
+        x = noise(self.pencil.n)
+        condition = float(max_norm(solver.solve(self.pencil.mass @ x) - x) / (EPS * max_norm(x)))
+        if not condition <= WORST_MASS:
+            raise Unsuited("the mass matrix is nearly singular")
+        return max(condition, 1.0)
+
+    def _plan(self) -> None:
+        pencil, demand, region = self.pencil, self.demand, self.enclosure.region
+        if len(self.ritz) > 1:  # the further sets belong to this call alone
+            self.plan = make_plan(pencil, self._outline(), demand)
+        else:
+            key = PlanKey(demand, None if self.ritz else np.inf if region is None else region.right)
+            self.plan = self.workspace.plans.get(key, lambda: make_plan(pencil, self._outline(), demand))
         self.step_size, self.work = self.plan.step_size, self.plan.work
+        self.proved, self.rate = self.enclosure.bounded, np.inf
         if not self.proved:  # growth must be measured, by another run
-            self.rate = max(outline().real.max(), 0)
-            self.work += (self.plan.products / demand.columns + RITZ_STEPS) * (
-                pencil.product_work + CALL_WORK
-            )
+            self.rate = max(self._outline().real.max(), 0)
+            products = self.plan.products / demand.columns + RITZ_STEPS
+            self.work += products * forecast.series_product(pencil, real=True)
+
+    def _outline(self) -> Array:
+        """The points that the ellipse must hold."""
+        if self.ritz:
+            return around(self.ritz, self.pencil.real, self.demand.end)
+        if self.enclosure.region is None:  # a guess for the forecast; `prepare` finds Ritz values
+            return self.pencil.radius * np.array([-1, 1j, -1j])
+        return self.enclosure.region.outline()
 
     def advance(self, interval: Interval, tally: Tally) -> StepResult:
         while True:
             try:
                 with tally.timing("series"):
-                    return self._advance(interval, tally)
+                    return self._advance(interval, self.plan.ellipse.variant(interval.variant), tally)
             except _Diverged as diverged:
+                logger.debug("the terms of the series grow, so its ellipse is widened")
                 # The term is now mostly made of the modes outside, so its own Ritz values find them.
                 self.ritz.append(ritz_values(self.pencil, tally, diverged.term))
-                self._replan(tally, estimate=True)
+                self._plan()
                 if self.step_size < interval.end / 2:
                     raise TooLong("The spectrum reaches further than it first seemed.") from None
 
-    def _advance(self, interval: Interval, tally: Tally) -> StepResult:
-        pencil, ellipse, result, dtype = (
-            self.pencil,
-            self.plan.ellipse,
-            StepResult(interval),
-            interval.states.dtype,
-        )
-        uses = self.plan.products + self.known.spent / pencil.product_work
-        self.product = pencil.cached(
-            ("product", (ellipse, dtype)),
+    def _advance(self, interval: Interval, ellipse: Ellipse, tally: Tally) -> StepResult:
+        pencil, dtype, times = self.pencil, interval.states.dtype, interval.times
+        uses = self.plan.products + self.workspace.avoidable_work / pencil.product_work
+        self.product = self.workspace.products.get(
+            (ellipse, dtype),
             lambda: make_product(pencil, ellipse, dtype, uses),
             lambda _: 2 * dtype.itemsize * pencil.product_work,
         )
         half = next_fast_len(int(ellipse.terms(interval.end, EPS)), real=True)
         points = ellipse.points(2 * half)[: half + 1 if interval.real else None]
+        result = StepResult(interval)
         sizes, parts = pencil.sizes(interval.states), 1 + len(interval.source.vectors)
         if sizes.any():
-            free = np.exp(np.multiply.outer(interval.times, points))
+            free = np.exp(np.multiply.outer(times, points))
             self._sum(free, interval.states, interval.allowed(sizes[None]) / parts, interval, result, tally)
         if interval.source.components:
-            forced = interval.source.responses(points, interval.times).transpose(1, 0, 2)
-            for f, vector in zip(
-                forced, (interval.source.vectors / pencil.weights).astype(dtype), strict=True
-            ):
+            responses = interval.source.responses(points, times).transpose(1, 0, 2)
+            vectors = pencil.over_mass(interval.source.vectors.T, tally).T.astype(dtype, order="C")
+            for f, vector in zip(responses, vectors, strict=True):
                 least = np.abs(f).min(axis=1, keepdims=True) * pencil.sizes(vector)
                 allowed = interval.allowed(least).min(axis=1, keepdims=True) / parts
                 self._sum(f, vector[None], allowed, interval, result, tally)
+
         # Rounding in X is a change in A of relative size eps, which acts on u for the whole time.
-        latest = np.searchsorted(result.kept, np.arange(len(interval.times)), side="right") - 1
+        latest = np.searchsorted(result.kept, np.arange(len(times)), side="right") - 1
         reached = np.maximum.accumulate(max_norm(result.states))[latest]
-        inflated = np.exp(max(ellipse.right, 0) * interval.times[:, None]) * max_norm(interval.states)
-        result.rounding += EPS * ellipse.radius * interval.times[:, None] * np.maximum(reached, inflated)
+        largest_term = np.exp(max(ellipse.right, 0) * times[:, None]) * max_norm(interval.states)
+        result.rounding += EPS * ellipse.radius * times[:, None] * np.maximum(reached, largest_term)
+        result.rounding *= self.mass_condition
         return result
 
     def _sum(
         self, f: Array, rows: Array, allowed: Array, interval: Interval, result: StepResult, tally: Tally
     ) -> None:
-        """Add f(A, t) times each of the `rows`. f is given along the ellipse, with a row for each time."""
+        """Add f(M^-1 A, t) times each of the `rows`. f is given along the ellipse, with a row for each time.
+
+        Its coefficients come from a Fourier transform. The series ends where the sum of the coefficients
+        that are left, without those that are only rounding, is within what is allowed.
+        """
+        pencil = self.pencil
         weights = irfft(f.conj()) if interval.real else fft(f, norm="forward")
         weights = weights[:, : weights.shape[1] // 2]
-        sizes, noise = (
-            np.abs(weights),
-            EPS * np.sqrt(SUM_ROUNDINGS**2 + self.plan.ellipse.radius * interval.times[:, None]),
-        )
+        sizes = np.abs(weights)
         total = sizes.sum(axis=1, keepdims=True)
-        sizes[sizes < noise / SUM_ROUNDINGS * np.abs(f).max(axis=1, keepdims=True)] = 0
+        precision = EPS * np.sqrt(SUM_ROUNDINGS**2 + self.plan.ellipse.radius * interval.times[:, None])
+        sizes[sizes < precision / SUM_ROUNDINGS * np.abs(f).max(axis=1, keepdims=True)] = 0
         tails = np.cumsum(sizes[:, ::-1], axis=1)[:, ::-1]
-        weighted = rows if self.pencil.mass is None else rows * np.sqrt(self.pencil.mass.diagonal())
-        norms = 2 * self.enclosure.norm_constant * np.array([two_norm(row) for row in weighted])
+
+        lengths = row_norms(rows) if self.enclosure.region is None else pencil.mass_norms(rows)
+        norms = 2 * self.enclosure.norm_constant * lengths
         needed = tails > (allowed / (norms + TINY)).min(axis=1, keepdims=True)
         count = min(max(int(needed.any(axis=0).sum()), 1), tails.shape[1] - 1)
-        weights = weights[:, :count]
+        weights, q = weights[:, :count], self.plan.ellipse.q
         if len(rows) == 1 or self.product.blocks:
             block = rows[0] if len(rows) == 1 else np.ascontiguousarray(rows.T)
-            growth = self._recur(weights, block, result, slice(None))
+            growth = self._recur(weights, q, block, result, slice(None))
         else:
-            growth = max(self._recur(weights, row, result, slice(j, j + 1)) for j, row in enumerate(rows))
-        result.approximation += growth * tails[:, count, None] * norms
-        result.rounding += growth * noise * total * max_norm(rows)
-        products = (count - 1) * len(rows)
-        tally.count(products=products, work=products * (self.pencil.product_work + CALL_WORK) + INTERVAL_WORK)
+            growth = max(self._recur(weights, q, row, result, slice(j, j + 1)) for j, row in enumerate(rows))
 
-    def _recur(self, weights: Array, block: Array, result: StepResult, starts: slice) -> float:
-        """Run the recurrence on a vector or on columns. Return by how much its terms grew, if watched."""
-        terms = polynomials(self.product.apply, self.plan.ellipse.q, block, weights.shape[1])
-        axpy, total, n = get_blas_funcs("axpy", (block,)), np.zeros_like(block), len(block)
-        flat, size, growth = total.ravel(), 2 * two_norm(block.ravel()) + TINY, 1.0
-        room = int(BASIS_SHARE * self.pencil.limits.memory / block.nbytes)
-        batch = (
-            WATCH if len(weights) == 1 else max(min(max(STACK, len(result.kept) // SUM_ROUNDINGS), room), 1)
-        )
-        stack = np.empty((min(batch, weights.shape[1]) * (len(weights) > 1), *block.T.shape), block.dtype)
+        result.approximation += growth * tails[:, count, None] * norms
+        result.rounding += growth * precision * total * max_norm(rows)
+        products = (count - 1) * len(rows)
+        work = products * forecast.series_product(pencil, real=True) + forecast.INTERVAL_WORK
+        tally.count(products=products, work=work)
+
+    def _recur(self, weights: Array, q: float, block: Array, result: StepResult, starts: slice) -> float:
+        """Run the recurrence on a vector or on columns, and add the weighted terms to the result.
+
+        For one time, each term is added as it comes. For several, terms are stacked and added by one matrix
+        product. Return the factor by which the terms exceeded their bound, if they are watched.
+        """
+        terms = polynomials(self.product.apply, q, block, weights.shape[1])
+        n, one_time = len(block), len(weights) == 1
+        bound, growth = 2 * two_norm(block.ravel()) + TINY, 1.0
+        if one_time:
+            batch, axpy, total = WATCH, get_blas_funcs("axpy", (block,)), np.zeros_like(block)
+            flat = total.ravel()
+        else:
+            room = int(BASIS_SHARE * self.pencil.limits.memory / block.nbytes)
+            batch = max(min(max(STACK, len(result.kept) // TIMES_PER_TERM), room), 1)
+            stack = np.empty((min(batch, weights.shape[1]), *block.T.shape), block.dtype)
+
         for first in range(0, weights.shape[1], batch):
             some = weights[:, first : first + batch]
-            if len(weights) == 1:
+            if one_time:
                 for weight, term in zip(some[0].tolist(), islice(terms, batch), strict=True):
                     axpy(term.ravel(), flat, flat.size, weight)
             else:
                 for j, term in enumerate(islice(terms, batch)):
                     stack[j] = term.T
                 result.add(some, stack[: j + 1].reshape(j + 1, -1, n), starts=starts)
-            growth = 1.0 if self.proved else max(two_norm(term.ravel()) / size, growth)
-            if not growth <= DIVERGED:
-                raise _Diverged(np.nan_to_num(term.reshape(n, -1) / size).sum(axis=1))
-        if len(weights) == 1:
+            if not self.proved:
+                growth = max(two_norm(term.ravel()) / bound, growth)
+                if not growth <= DIVERGED:
+                    raise _Diverged(np.nan_to_num(term.reshape(n, -1) / bound).sum(axis=1))
+        if one_time:
             result.add(np.ones((1, 1)), total.T.reshape(1, -1, n), starts=starts)
         return growth

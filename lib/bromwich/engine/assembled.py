@@ -1,0 +1,69 @@
+"""Solve with a source that is a piecewise exponential polynomial, and count the rounding in that source."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bromwich.arrays import Matrix, max_norm
+from bromwich.engine.attempts import best_run
+from bromwich.engine.context import Context
+from bromwich.engine.run import Run, errors_and_sizes
+from bromwich.engine.small_values import to_any_goal
+from bromwich.log import logger
+from bromwich.problem.assembly import assemble
+from bromwich.problem.forcing import Forcing
+from bromwich.problem.goal import Goal
+from bromwich.problem.signals import Input
+from bromwich.routes.interval import Interval
+
+NEGLIGIBLE = 1e-3  # of rtol: rounding in a source whose integral is so small beside the source's own
+DOUBT_RTOL, DOUBT_SHARE = (
+    1e-2,
+    1e-2,
+)  # the tolerance for the effect of that rounding, and its share of the goal
+
+
+def with_assembled(
+    context: Context,
+    whole: Interval,
+    forcing: Forcing,
+    output: Matrix | None,
+    goal: Goal,
+    tabulated: Sequence[Input] = (),
+) -> Run:
+    """The best run for the terms and tables of `forcing`, and for the `tabulated` transforms."""
+    assembled = assemble(forcing, context.pencil.n, whole.end, whole.real, tabulated)
+    driven = _driven_by(context, whole, assembled.source)
+    run = to_any_goal(context, driven, output, goal)
+    if assembled.doubt is None:
+        return run
+    doubt = _driven_by(context, replace(whole, states=0 * whole.states[:1]), assembled.doubt)
+    if not doubt.source.components or _is_negligible(doubt, driven, goal):
+        return run
+    return _with_effect_of(context, doubt, run, goal)
+
+
+def _driven_by(context: Context, whole: Interval, source: Input) -> Interval:
+    source = source.between(0.0, whole.end)
+    return replace(whole, source=replace(source, vectors=context.pencil.balanced(source.vectors)))
+
+
+def _is_negligible(doubt: Interval, driven: Interval, goal: Goal) -> bool:
+    if goal.relative_to != "peak":
+        return False
+    faint, whole = (x.source.largest_integrals(x.times, max_norm(x.source.vectors)) for x in (doubt, driven))
+    return bool((faint <= NEGLIGIBLE * goal.rtol * whole).all())
+
+
+def _with_effect_of(context: Context, doubt: Interval, run: Run, goal: Goal) -> Run:
+    """Add to the run's errors the solution for the faint source that stands for the rounding."""
+    least_allowed = float(np.min(goal.allowed(errors_and_sizes(run, goal)[1])))
+    effect = best_run(context, doubt, Goal(DOUBT_RTOL, DOUBT_SHARE * least_allowed))
+    sizes = np.abs(effect.values) + effect.errors[:, :, None]
+    logger.debug("rounding in the source itself may change u by %.1e", sizes.max())
+    entry_errors = None if run.entry_errors is None else run.entry_errors + sizes
+    errors = max_norm(sizes)
+    return replace(run, errors=run.errors + errors, rounding=run.rounding + errors, entry_errors=entry_errors)

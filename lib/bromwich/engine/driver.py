@@ -1,0 +1,234 @@
+"""One call from its checked arguments to its result: prepare, choose and step, and check."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from math import prod
+from time import perf_counter
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bromwich.arrays import Array, Matrix, all_real
+from bromwich.checks import as_times, shape_of
+from bromwich.engine.attempts import best_run, repeated_step
+from bromwich.engine.context import Context
+from bromwich.engine.run import Run, excess
+from bromwich.engine.setup import Setup
+from bromwich.engine.small_values import to_any_goal
+from bromwich.engine.sources import with_source
+from bromwich.engine.verdict import refusal
+from bromwich.errors import AccuracyError, InputError, OutOfMemory
+from bromwich.linalg.parallel import numerics
+from bromwich.linalg.pencil import COMPLEX_BYTES
+from bromwich.log import is_logging, logger
+from bromwich.method.truncation import Arc
+from bromwich.problem.forcing import Forcing
+from bromwich.problem.goal import Goal
+from bromwich.problem.signals import Input
+from bromwich.routes.interval import Interval, read
+from bromwich.stats import Stats, Tally
+
+TIME_BYTES = 200  # of bookkeeping for each time, beside the solution itself
+SHORTEST = 1e-290  # a shorter time has a reciprocal that is too close to overflow
+TRIAL_WORK = 5e9  # operations. After a dearer call than this, the offers of a refusal are not tried first
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What one call adds to A and M.
+
+    Attributes
+    ----------
+    starts : ndarray
+        A row for each start.
+    block : bool
+        Whether the starts came as the columns of a matrix.
+    output : matrix or None
+        C, or None for the whole state.
+    order : float
+        The order of the time derivative.
+    """
+
+    starts: Array
+    block: bool
+    forcing: Forcing
+    output: Matrix | None
+    order: float
+
+
+@dataclass(frozen=True)
+class Result:
+    """`u` has the shape that the caller sees, and `errors` that of `t` with an axis for the starts.
+
+    If the result does not keep the promise, `refusal` is the error to raise.
+    """
+
+    t: Array
+    u: Array
+    errors: Array
+    arcs: tuple[Arc, ...]
+    stats: Stats
+    refusal: AccuracyError | None
+
+
+def solve(setup: Setup, problem: Problem, t: ArrayLike, goal: Goal, started: float | None = None) -> Result:
+    """Solve at the times `t`, in any order. `started` is when the caller's clock began."""
+    started, tally = started or perf_counter(), Tally()
+    _check_size(setup, problem, 1 if type(t) is float else prod(shape_of(t, "t")), goal)
+    t = as_times(t, "t")
+    times, places = _distinct_positive(t.reshape(-1))
+
+    if not len(times):
+        run, error = _at_time_zero(problem, 0), None
+    else:
+        try:
+            with numerics():
+                run, error = _solve(setup, problem, times, goal, tally)
+        except OutOfMemory:
+            raise
+        except MemoryError as cause:
+            raise OutOfMemory(
+                f"The machine ran out of memory before max_memory was reached ({cause}). Set max_memory "
+                "to what is free, so that a leaner route is chosen, or use a smaller system."
+            ) from None
+
+    values, errors = run.values, run.errors
+    if places is not None:
+        start = _at_time_zero(problem, 1)
+        values = np.concatenate([start.values, values])[places]
+        errors = np.concatenate([start.errors, errors])[places]
+    values = np.swapaxes(values, 1, 2) if problem.block else values[:, 0]
+    if not t.ndim:
+        values, errors = values[0], errors[0]
+    return Result(t, values, errors, tuple(run.arcs), _stats(run, tally, perf_counter() - started), error)
+
+
+def _solve(
+    setup: Setup, problem: Problem, times: Array, goal: Goal, tally: Tally
+) -> tuple[Run, AccuracyError | None]:
+    """The stages in order, for sorted distinct positive times."""
+    if is_logging():
+        (starts, n), last = problem.starts.shape, times[-1]
+        logger.debug(
+            "solving for %d unknowns, %d starts and %d times up to %.4g: %s",
+            n,
+            starts,
+            len(times),
+            last,
+            goal,
+        )
+
+    # Prepare.
+    context = Context(setup.workspace(times[-1] ** problem.order), tally, setup.progress)
+    whole = _whole_interval(context, problem, times)
+
+    # Choose and step.
+    run = _best(context, problem, whole, goal)
+
+    # Check.
+    error = None
+    if excess(run, goal) > 1:
+        trial = partial(_excess_for, Context(context.workspace, Tally()), problem, whole)
+        error = refusal(times, run, goal, trial if tally.work < TRIAL_WORK else None)
+    return _finished(context, problem, whole, run, goal), error
+
+
+def _whole_interval(context: Context, problem: Problem, times: Array) -> Interval:
+    """The starts in the pencil's units, and complex if anything is. Source and tolerances come later."""
+    pencil, forcing = context.pencil, problem.forcing
+    real = pencil.real and all_real(problem.starts, problem.output)
+    real = real and (forcing.is_empty() or forcing.is_real(1 / times[-1]))
+    starts = pencil.balanced(problem.starts if real else problem.starts.astype(complex))
+    return Interval(starts, Input(starts[:0]), times, rtol=0.0, floors=times[:0], order=problem.order)
+
+
+def _best(context: Context, problem: Problem, whole: Interval, goal: Goal) -> Run:
+    """The first run that meets the goal, or else the best one."""
+    # A promise relative to the present size or to each entry needs the whole state.
+    output = problem.output if goal.relative_to == "peak" else None
+    if not problem.forcing.is_empty():
+        return with_source(context, whole, problem.forcing, output, goal)
+    if output is None and (run := repeated_step(context, whole, goal)):
+        return run
+    if goal.relative_to == "peak" and not goal.atol:
+        return best_run(context, whole, goal, output)
+    return to_any_goal(context, whole, output, goal)
+
+
+def _excess_for(context: Context, problem: Problem, whole: Interval, goal: Goal) -> float:
+    try:
+        return excess(_best(context, problem, whole, goal), goal)
+    except AccuracyError:
+        return np.inf
+
+
+def _finished(context: Context, problem: Problem, whole: Interval, run: Run, goal: Goal) -> Run:
+    """Turn the errors into those of the outputs, and remove negative values that can only be errors."""
+    output = problem.output
+    if output is not None:
+        values = run.values if goal.relative_to == "peak" else read(output, run.values)
+        row_sums = abs(output) @ np.ones(context.pencil.n)
+        run = replace(run, values=values, errors=run.errors * row_sums.max())
+    if whole.real and run.values.min() < 0 and _stays_nonnegative(context, problem):
+        np.maximum(run.values, 0, out=run.values)
+    return run
+
+
+def _stays_nonnegative(context: Context, problem: Problem) -> bool:
+    """Whether M is diagonal, and nothing is negative in the start, source or C, or off the diagonal of A."""
+    if problem.starts.min() < 0 or (problem.output is not None and problem.output.min() < 0):
+        return False
+    return problem.forcing.is_nonnegative() and context.workspace.spectrum.is_metzler()
+
+
+def _check_size(setup: Setup, problem: Problem, times: int, goal: Goal) -> None:
+    (starts, n), output = problem.starts.shape, problem.output
+    width = n if output is None or goal.relative_to != "peak" else output.shape[0]
+    setup.limits.check_memory(
+        times * (COMPLEX_BYTES * starts * width + TIME_BYTES),
+        f"The solution at {times} times",
+        "ask for fewer times at once, or for fewer values with output=",
+    )
+
+
+def _distinct_positive(t: Array) -> tuple[Array, Array | None]:
+    """Those of the times, sorted, and the place of each of `t` in a list of zero followed by them.
+
+    The places are None if `t` is already that list without its zero.
+    """
+    times, places = t, None
+    if not len(t) or t[0] == 0 or (len(t) > 1 and not (t[1:] > t[:-1]).all()):
+        times, places = np.unique(np.r_[0, t], return_inverse=True)
+        times, places = times[1:], places[1:]
+    if len(times) and times[0] < SHORTEST:
+        raise InputError(
+            f"t holds {times[0]:g}, which is too close to underflow. Give 0 or a time above {SHORTEST:g}, "
+            "or change the unit of time."
+        )
+    return times, places
+
+
+def _at_time_zero(problem: Problem, count: int) -> Run:
+    """The starts as they were given, `count` times over."""
+    values = problem.starts if problem.output is None else read(problem.output, problem.starts)
+    errors = np.zeros((count, len(values)))
+    return Run(values[None][:count], errors, errors, errors)
+
+
+def _stats(run: Run, tally: Tally, total: float) -> Stats:
+    stats = Stats(
+        route=run.route,
+        guard=run.guard,
+        factorisations=int(tally.counts["factorisations"]),
+        solves=int(tally.counts["solves"]),
+        products=int(tally.counts["products"]),
+        nodes=run.nodes,
+        steps=run.intervals,
+        residues=run.residues,
+        seconds={**tally.seconds, "total": total},
+        proved=run.proved,
+    )
+    logger.debug("finished on the route %s in %.3g s", stats.route, total)
+    return stats
