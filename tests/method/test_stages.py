@@ -167,6 +167,16 @@ def test_the_parabola_moves_with_its_vertex():
     assert rule.total(1 / (rule.nodes - 8), 1.0) == pytest.approx(np.exp(8), rel=1e-10)
 
 
+@pytest.mark.parametrize(("N", "step", "scale"), [(10, 0.20446308, 2.5233084), (40, 0.083065535, 1.6324395)])
+def test_the_parabola_has_the_checked_parameters(N, step, scale):
+    # h and mu are from the manual's formulas in mpmath. At N = 40 the limit on rounding sets them.
+    w = 1 + 1j * step * np.arange(N + 1)
+    rule = paper.parabola(N, 2.0, curvature=0.5, vertex=0.25)
+    assert rule.nodes == pytest.approx(0.25 - 1 / (4 * 0.5) + scale * w**2, rel=1e-6)
+    weights = 2 * step * scale * w / np.pi
+    assert rule.weights == pytest.approx([weights[0] / 2, *weights[1:]], rel=1e-6)
+
+
 def test_the_hyperbola_has_the_checked_parameters():
     step, scale = 0.1512, 4.144
     expected = scale * (1 - np.sin(0.4 - 1j * step * np.arange(21)))

@@ -122,8 +122,16 @@ def test_level_curves_of_a_scalar_have_a_closed_form(centre):
     assert np.mean(abs(curve.imag - np.maximum(plain, weighted)[: len(curve)]) > 2e-3) < 0.02
 
 
-def test_a_right_end_inside_the_pseudospectrum_is_refused():
-    curve = paper.critical_curve(paper.resolvent_grid([[-0.1]], -4, 0, 2), 1.0, eps2=0.5)
+def test_without_interpolation_the_curve_is_the_highest_grid_point_inside():
+    grid = paper.resolvent_grid([[-2.0]], -4, 0, 2, points=9)  # steps of 0.5, around |z + 2| = 1.2
+    curve = paper.critical_curve(grid, 1.0, eps2=1.2, interpolate=False)
+    assert curve.imag == pytest.approx([0, 0, 0.5, 1, 1, 1, 0.5, 0])
+
+
+@pytest.mark.parametrize("interpolate", [True, False])
+def test_a_right_end_inside_the_pseudospectrum_is_refused(interpolate):
+    grid = paper.resolvent_grid([[-0.1]], -4, 0, 2, points=5)
+    curve = paper.critical_curve(grid, 1.0, eps2=0.5, interpolate=interpolate)
     with pytest.raises(InputError, match="z_right"):
         paper.inner_ellipse(curve, -4, 0)
 

@@ -45,7 +45,7 @@ def trapezoid(arc: Arc, intervals: int, *, halved: bool = True) -> Rule:
     x = arc.truncation * np.pi * ((2 * j - intervals) / intervals)
     weights = arc.truncation / (1j * intervals) * arc.contour.dz(x)
     if halved:
-        weights[x > 0] *= 2  # a node on the real axis has no mirror image; the printed sum counts it twice
+        weights[x > 0] *= 2  # for even N one node lies on the real axis, and has no mirror image
     return Rule(arc.contour.z(x), weights, halved)
 
 

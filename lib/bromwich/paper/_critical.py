@@ -19,14 +19,17 @@ class BoxTooLow(InputError):
     """A level curve leaves the grid through its top."""
 
 
-def level_curve(grid: ResolventGrid, eps: float, *, t: float = 0.0) -> Array:
+def level_curve(grid: ResolventGrid, eps: float, *, t: float = 0.0, interpolate: bool = True) -> Array:
     """The top of the curve on which exp(Re z t) |(zI - A)^-1| = 1 / eps: weighted, or plain for t = 0.
+
+    With `interpolate`, the curve is placed between two rows of the grid. Without it, the highest grid point
+    inside the curve stands for it. That is lower by up to one row, and is the reading that fits Table 4.
 
     Returns
     -------
     ndarray of complex
         One point x + iy for each column of the grid. y is the largest distance of the curve from the
-        real axis, interpolated between rows, and 0 where the column does not meet it.
+        real axis, and 0 where the column does not meet it.
     """
     expect(grid, ResolventGrid, "grid", "resolvent_grid")
     eps, t = as_positive(eps, "eps"), as_number(t, "t", minimum=0)
@@ -40,15 +43,22 @@ def level_curve(grid: ResolventGrid, eps: float, *, t: float = 0.0) -> Array:
     heights = np.zeros_like(grid.x)
     for column in np.flatnonzero((excess >= 0).any(axis=0)):
         row = np.flatnonzero(excess[:, column] >= 0)[-1]
-        heights[column] = np.interp(0, -excess[row : row + 2, column], y[row : row + 2])
+        # The last column always interpolates: a height of 0 would hide that z_right is inside the curve.
+        if interpolate or column == len(grid.x) - 1:
+            heights[column] = np.interp(0, -excess[row : row + 2, column], y[row : row + 2])
+        else:
+            heights[column] = y[row]
     return grid.x + 1j * heights
 
 
-def critical_curve(grid: ResolventGrid, t: float, *, eps1: float = 1e-9, eps2: float = 1e-13) -> Array:
+def critical_curve(
+    grid: ResolventGrid, t: float, *, eps1: float = 1e-9, eps2: float = 1e-13, interpolate: bool = True
+) -> Array:
     """The higher, in each column, of the weighted level curve for `eps1` and the plain one for `eps2`.
 
     The first keeps the integrand small, and the second the linear systems well conditioned. The point
-    z_right itself is left out, since every inner ellipse passes through it.
+    z_right itself is left out, since every inner ellipse passes through it. `interpolate` is as in
+    `level_curve`.
 
     Examples
     --------
@@ -57,8 +67,8 @@ def critical_curve(grid: ResolventGrid, t: float, *, eps1: float = 1e-9, eps2: f
     >>> print(critical_curve(grid, 1.0, eps2=1.0).imag.max().round(2))  # the circle |z + 2| = 1
     1.0
     """
-    weighted = level_curve(grid, as_positive(eps1, "eps1"), t=as_positive(t, "t"))
-    plain = level_curve(grid, as_positive(eps2, "eps2"))
+    weighted = level_curve(grid, as_positive(eps1, "eps1"), t=as_positive(t, "t"), interpolate=interpolate)
+    plain = level_curve(grid, as_positive(eps2, "eps2"), interpolate=interpolate)
     curve = np.where(weighted.imag > plain.imag, weighted, plain)
     return curve if curve[-1].imag else curve[:-1]
 

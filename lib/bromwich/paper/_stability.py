@@ -45,6 +45,7 @@ def feasibility(arc: Arc, A: Matrix, t: float, tol: float, *, samples: int = 10)
     The paper does not say how a condition number becomes rho. We take rho = eps * condition, which suits
     a transform of size one. It is a forecast that can err either way: `invert` measures rounding instead.
     The points run from the real axis to the arc's end, so ``samples=1`` takes the centre node alone.
+    That is the choice which fits the paper's captions. The default is more cautious.
     """
     constant, A, tol = stability_constant(arc, t), as_entries(A), as_positive(tol, "tol")
     x = np.linspace(0, arc.truncation * np.pi, as_count(samples, "samples", 1))
