@@ -9,7 +9,7 @@ from PIL.PngImagePlugin import PngInfo
 
 from bromwich import plots
 from workbook.output.baselines import differences
-from workbook.output.figures import save_figure, save_table
+from workbook.output.figures import alternative_text, describe, save_figure, save_table
 from workbook.output.seals import SEAL
 
 ROW = {"method": "ellipse", "x": 0.5, "error": 1e-6, "noise": 1e-9, "seconds": 2.0, "measured_mib": 80.0}
@@ -97,3 +97,10 @@ def test_a_figure_that_does_not_draw_its_data_is_not_saved(tmp_path):
     with pytest.raises(ValueError, match="No row"):
         save_figure(figure, "one", tmp_path, {"N": [5, 10]}, shows=[("N", "error")])
     assert not list(tmp_path.iterdir())
+
+
+def test_a_picture_is_described_by_its_axes_unless_it_has_a_text():
+    figure = plots.convergence([5, 10], [1e-2, 1e-3], ax=Figure().subplots(), label="ellipse").figure
+    assert alternative_text(figure) == "error against N: ellipse"
+    describe(figure, "It falls.", title="Figure 9")
+    assert (alternative_text(figure), figure.get_suptitle()) == ("Figure 9. It falls.", "Figure 9")

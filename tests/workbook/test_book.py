@@ -1,9 +1,14 @@
 """./reproduce.sh book on a small checkout, and its site in a browser. CI also builds the real one."""
 
+import base64
+import io
 import re
 import shutil
+from html import unescape
 
+import nbformat
 import pytest
+from PIL import Image
 from test_reproduce import Checkout
 
 import bromwich
@@ -25,6 +30,20 @@ $$\frac{1}{2\pi i}$$
 """
 
 
+ALT = 'Figure 9: the "error" on [0, 1] # falls'
+
+
+def add_pictures(path):
+    """Give the notebook's last cell two pictures, of which only the first has alternative text."""
+    Image.new("RGB", (2, 2)).save(file := io.BytesIO(), "PNG")
+    data = {"image/png": base64.b64encode(file.getvalue()).decode()}
+    notebook = nbformat.read(path, as_version=4)
+    notebook.cells[-1].outputs = [
+        nbformat.v4.new_output("display_data", data, metadata=metadata) for metadata in ({"alt": ALT}, {})
+    ]
+    nbformat.write(notebook, path)
+
+
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     checkout = Checkout(tmp_path_factory.mktemp("book").resolve())
@@ -32,7 +51,8 @@ def site(tmp_path_factory):
     shutil.copy(ROOT / "docs/references.bib", checkout.root / "docs")
     (checkout.root / "docs/new.md").write_text(PAGE)
     (checkout.root / "README.md").write_text("# Front\n\n## Limits\n\n[Heat](docs/new.md#on-heat)\n")
-    checkout.add("27_new", "pass")
+    (checkout.root / "figures/paper_vs_here.md").write_text("# The ledger\n\n## Figure 8\n\n## Figure 9\n")
+    add_pictures(checkout.add("27_new", "pass"))
     status, output = checkout.run("book")
     assert status == 0, output
     return checkout.root / "build/book"
@@ -49,6 +69,20 @@ def test_pages_are_found_and_their_links_lead_into_the_book(site):
     ]:
         assert re.search(f'href="[^"]*{target}', page[page.index("<article") :]), target
     assert "find_python" in (site / "files/reproduce.sh.page.html").read_text()
+
+
+def test_a_notebook_has_alternative_text_and_can_be_downloaded(site):
+    page = (site / "notebooks/27_new.html").read_text()
+    texts = [unescape(text) for text in re.findall(r'<img alt="([^"]*)"', page)]
+    assert texts == [ALT, "The picture in the section: Title"]
+    (link,) = re.findall(r'href="([^"]*27_new.ipynb)"', page)
+    assert (site / "notebooks" / link).read_bytes() == (
+        site.parents[1] / "notebooks/27_new.ipynb"
+    ).read_bytes()
+
+
+def test_the_ledger_is_a_page_in_the_contents(site):
+    assert 'href="figures/paper_vs_here.html"' in (site / "index.html").read_text()
 
 
 def test_the_reference_has_every_public_name(site):
@@ -69,6 +103,8 @@ def test_formulas_and_search_work_in_a_browser_with_no_network(site):
         assert above["y"] + above["height"] <= below["y"]
         page.goto((site / "search.html").as_uri() + "?q=xylophone")
         assert page.locator("ul.search a").first.inner_text() == "A new page"
+        page.goto((site / "search.html").as_uri() + "?q=Figure+9")
+        assert page.locator("ul.search a").first.get_attribute("href").endswith("paper_vs_here.html#figure-9")
 
 
 def test_a_link_to_nothing_is_refused(tmp_path):

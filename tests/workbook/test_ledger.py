@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from workbook.output.baselines import differences
+from workbook.paper import ledger_page
 from workbook.paper.ledger import Because, Ledger, part
 from workbook.paper.printed import SETTINGS
 from workbook.paper.verdicts import totals, verdict
@@ -55,6 +56,35 @@ def test_kinds_are_counted_apart_and_an_explanation_must_be_shown():
         "Claims, 2: 1 true, 1 false (1 unexplained)",
         "Times, 1: not judged",
     ]
+
+
+def test_a_probable_cause_is_neither_agreement_nor_a_cause():
+    ledger = ledger_at()
+    ledger.digits("item", "a", "1.0", 2.0, why=Because(True, "a fitted factor.", probable=True))
+    ledger.digits("item", "b", "1.0", 2.0, why=Because(False, "a factor that does not fit.", probable=True))
+    assert [row["note"] for row in ledger.rows] == ["Probable cause: a fitted factor.", "Unexplained."]
+    assert totals(ledger.rows).endswith("2 different (1 with only a probable cause, 1 unexplained)")
+
+
+def test_the_page_has_every_row_in_the_order_of_the_items():
+    ledger = ledger_at()
+    for k, item in enumerate(["Section 3.5", "Figure 10", "Table 1", "Figure 9", "Figure 10"]):
+        ledger.digits(item, f"quantity {k}", "7", k)
+    page = ledger_page.text({NAME: ledger.rows})
+    lines = [line.split(" | ")[0] for line in page.splitlines() if line.startswith(("## ", "| quantity"))]
+    assert lines == [
+        *("## Figure 9", "| quantity 3"),
+        *("## Figure 10", "| quantity 1", "| quantity 4"),
+        *("## Table 1", "| quantity 2"),
+        *("## Section 3.5", "| quantity 0"),
+    ]
+    assert "| quantity 3 | 7 | 3 | the printed digits | **differs** | Unexplained. |" in page
+
+
+def test_the_papers_column_is_shown_only_at_the_papers_parameters():
+    rows = [{"t": 1, "Paper": "34", "Ours": 33}]
+    assert ledger_at().beside(rows) == rows
+    assert ledger_at(sigma=0.1).beside(rows) == [{"t": 1, "Ours": 33}]
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,9 @@
 """Sphinx's configuration. `workbook.book.pages` lays out the pages that it reads."""
 
 import tomllib
+from pathlib import Path
 
+from workbook.book.pages import ORIGINALS
 from workbook.runner import ROOT
 
 project = "bromwich"
@@ -13,6 +15,8 @@ extensions = [
     "sphinxcontrib.bibtex",
     "workbook.book.extension",
 ]
+
+exclude_patterns = [ORIGINALS]
 
 myst_enable_extensions = ["dollarmath", "strikethrough", "tasklist"]
 myst_heading_anchors = 6
@@ -38,6 +42,7 @@ html_theme = "furo"
 html_title = f"bromwich {release}"
 html_math_renderer = "mathml"
 html_show_search_summary = False  # a browser cannot fetch summaries from a site opened as files
+html_search_scorer = str(Path(__file__).with_name("scorer.js"))
 html_static_path = ["static"]
 html_css_files = ["book.css"]
 html_show_copyright = html_show_sourcelink = html_copy_source = False

@@ -1,7 +1,9 @@
 """Lay out the book's pages in a folder, from a checkout's Markdown files, notebooks and public names."""
 
+import base64
 import importlib
 import inspect
+import json
 import os
 import re
 import shutil
@@ -16,6 +18,8 @@ MODULES = ["bromwich", "bromwich.models", "bromwich.paper", "bromwich.plots"]
 PARTS = {"Learning the method": range(13, 20), "The paper": range(1, 13), "Using the library": range(20, 100)}
 LANGUAGES = {".py": "python", ".sh": "sh", ".toml": "toml", ".yml": "yaml", ".cff": "yaml", ".bib": "bibtex"}
 DOWNLOADS = {".png", ".pdf", ".csv", ".mtx", ".mat", ".npy", ".npz", ".xlsx", ".svg", ".jpg", ".gz"}
+LEDGER = "figures/paper_vs_here.md"
+ORIGINALS = "originals"  # the notebooks for download, which Sphinx must not take for pages
 UNLISTED = re.compile(r"\.|__pycache__|.*egg-info")
 # Code, which is left alone, or else a link or an image
 LINK = re.compile(
@@ -31,23 +35,47 @@ class Pages:
         self.root, self.folder = root.resolve(), folder
         self.manual = sorted(self.root.glob("docs/**/*.md"))
         self.notebooks = sorted(self.root.glob("notebooks/[0-9][0-9]_*.ipynb"))
+        self.ledger = sorted(self.root.glob(LEDGER))  # empty until the summary has run
+        self.pages = {*self.manual, *self.notebooks, *self.ledger}
         self.readme = self.root / "README.md"
 
     def write(self) -> None:
-        for path in self.manual:
+        for path in self.manual + self.ledger:
             self._put(path, self._relinked(path.read_text(encoding="utf-8"), path))
         for path in self.notebooks:
-            notebook = nbformat.read(path, as_version=4)
-            notebook.metadata.setdefault("language_info", {"name": "python"})
-            for cell in notebook.cells:
-                if cell.cell_type == "markdown":
-                    cell.source = self._relinked(cell.source, path)
-            self._put(path, nbformat.writes(notebook))
+            self._put_notebook(path)
         for name in MODULES:
             self._put(self.root / f"reference/{name}.rst", _reference(name))
         self._put(self.root / "bibliography.md", "# Works cited\n\n```{bibliography}\n:all:\n```\n")
         front = self._relinked(self.readme.read_text(encoding="utf-8"), self.readme)
         self._put(self.root / "index.md", front + self._contents())
+
+    def _put_notebook(self, path: Path) -> None:
+        """Write a notebook's page, with a link to its file and alternative text for its pictures."""
+        notebook = nbformat.read(path, as_version=4)
+        notebook.metadata.setdefault("language_info", {"name": "python"})
+        heading = path.stem
+        for number, cell in enumerate(notebook.cells):
+            if cell.cell_type == "markdown":
+                heading = [heading, *re.findall(r"^#+ (.+)", cell.source, re.MULTILINE)][-1]
+                cell.source = self._relinked(cell.source, path)
+            for place, output in enumerate(cell.get("outputs", [])):
+                if "image/png" in output.get("data", {}):
+                    text = output.metadata.get("alt") or f"The picture in the section: {heading}"
+                    output.data = {
+                        "text/markdown": self._picture(output, f"{path.stem}-{number}-{place}", text)
+                    }
+        self._put(self.root / ORIGINALS / path.name, path.read_text(encoding="utf-8"))
+        link = f"{{download}}`Download this notebook <../{ORIGINALS}/{path.name}>`"
+        notebook.cells[0].source += f"\n\n{link}. It runs in the folder `notebooks/` of a checkout."
+        self._put(path, nbformat.writes(notebook))
+
+    def _picture(self, output: nbformat.NotebookNode, name: str, text: str) -> str:
+        """Save an output's picture and return its markup. MyST-NB would give it its file's name as text."""
+        target = self.folder / "pictures" / f"{name}.png"
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.write_bytes(base64.b64decode(output.data["image/png"]))
+        return f"```{{image}} /pictures/{target.name}\n:alt: {json.dumps(text, ensure_ascii=False)}\n```"
 
     def _contents(self) -> str:
         numbered = {path: int(path.name[:2]) for path in self.notebooks}
@@ -56,6 +84,7 @@ class Pages:
             title: [path for path in numbered if numbered[path] in numbers]
             for title, numbers in PARTS.items()
         }
+        parts["The paper"] += self.ledger
         # The manual follows the README's order, with any page that it does not link at the end.
         front = self.readme.read_text(encoding="utf-8")
         places = {path: front.rfind(f"({self._name(path)}.md") % (len(front) + 1) for path in self.manual}
@@ -92,7 +121,7 @@ class Pages:
                 )
             if path.suffix == ".bib" and fragment:
                 return f"{match['text']} {{cite}}`{fragment}`"
-            if path in self.manual or path in self.notebooks:
+            if path in self.pages:
                 return match[0]
             anchor = mark + fragment if path == self.readme else ""
             return f"[{match['text']}]({self._link(path, page)}{anchor})"
@@ -106,7 +135,7 @@ class Pages:
         """Put into the book what a link to this file or folder leads to, and return its path."""
         if path == self.readme:
             return self.root / "index.md"
-        if path in self.manual or path in self.notebooks:
+        if path in self.pages:
             return path
         name = path.relative_to(self.root).as_posix()
         if path.suffix in DOWNLOADS:

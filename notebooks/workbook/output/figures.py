@@ -2,6 +2,7 @@
 
 A notebook calls `use_style` once, draws each method with `style`, and ends with `save_figure`, which
 writes NAME.png, NAME.pdf and the data as NAME.csv, and seals the three together (`workbook.output.seals`).
+`describe` gives a picture its title and its alternative text. Without it, that text is made from the axes.
 
 `workbook.output.baselines` compares a fresh CSV with the committed one. The name of a column says how:
 
@@ -25,6 +26,7 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from IPython import get_ipython
 from IPython.display import Markdown, display
 from matplotlib.figure import Figure
 
@@ -45,11 +47,15 @@ COLOURS = {
     "floor": "#888888",
 }
 CRITICAL = "#882255"  # for the critical curve, which belongs to no method
+PRINTED = "#DDAA33"  # for a value that the paper prints
 MARKERS = dict(zip(COLOURS, "os^DvP*x", strict=True))
 
 
 def use_style() -> None:
-    """Set Matplotlib's defaults to the workbook's."""
+    """Set Matplotlib's defaults to the workbook's, and store each picture with its alternative text."""
+    if shell := get_ipython():
+        formatter = shell.display_formatter.mimebundle_formatter
+        formatter.for_type(Figure, lambda figure: ({}, {"alt": alternative_text(figure)}))
     mpl.rcParams.update(
         {
             "figure.figsize": (6.0, 3.8),
@@ -71,6 +77,25 @@ def use_style() -> None:
             "image.cmap": "viridis",
         }
     )
+
+
+def describe(figure: Figure, text: str, *, title: str | None = None) -> None:
+    """Say in `text` what a picture shows, for a reader who cannot see it, and write `title` above it."""
+    figure.set_label(f"{title}. {text}" if title else text)
+    if title:
+        figure.suptitle(title, fontsize=11, fontweight="bold")
+
+
+def alternative_text(figure: Figure) -> str:
+    """Return the text given to `describe`, or else list each panel's title, axes and curves."""
+    if figure.get_label():
+        return figure.get_label()
+    sentences = [figure.get_suptitle()]
+    for ax in figure.axes:
+        axes = " against ".join(filter(None, [ax.get_ylabel(), ax.get_xlabel()]))
+        curves = ", ".join(dict.fromkeys(ax.get_legend_handles_labels()[1]))
+        sentences.append(": ".join(filter(None, [ax.get_title(), axes, curves])))
+    return " ".join(". ".join(filter(None, sentences)).replace("$", "").split())
 
 
 def style(method: str, **changes: Any) -> dict[str, Any]:
@@ -125,11 +150,15 @@ def save_figure(
 
 def show_table(data: Data) -> None:
     """Display rows, or a mapping of columns, as a Markdown table with three significant digits."""
+    display(Markdown(markdown_table(data)))
+
+
+def markdown_table(data: Data) -> str:
+    """Return the text that `show_table` displays."""
     rows = rows_of(data)
     header = _header(rows)
     lines = [header, ["---"] * len(header), *([_text(row.get(key), 3) for key in header] for row in rows)]
-    text = "\n".join("| " + " | ".join(cell.replace("|", r"\|") for cell in line) + " |" for line in lines)
-    display(Markdown(text))
+    return "\n".join("| " + " | ".join(cell.replace("|", r"\|") for cell in line) + " |" for line in lines)
 
 
 def _header(rows: list[dict[str, Any]]) -> list[str]:

@@ -13,10 +13,12 @@ from bromwich.linalg.parallel import numerics
 from bromwich.models import Problem
 from bromwich.problem.system import System
 from workbook.paper.cache import cached
+from workbook.paper.printed import LEVELS
 from workbook.references.radau import Reference, reference
 
 LOWEST_Z_LEFT = -400.0  # one list of eigenvalues then serves all of the paper's strips
 NOISE_MARGIN = 100  # over eps times the terms of a sum, since the solves are not correctly rounded
+STALLS = 3  # steps of N without progress, after which an error at rounding level is taken to stay there
 # Not the smallest error, for then a lucky dip in the rounding would pass for convergence
 SETTLED = "largest error at the last three N"
 
@@ -48,7 +50,7 @@ def prepare(
     """Take the steps from the grid to the inner ellipse, which notebooks 02 to 05 show one by one."""
     system = paper.make_system(problem.A, problem.u0, source=problem.source)
     grid = cached(paper.resolvent_grid, system.A, z_left, z_right, height, points=points)
-    enclosed = np.append(paper.critical_curve(grid, t), singularities(system, z_left))
+    enclosed = np.append(paper.critical_curve(grid, t, interpolate=False), singularities(system, z_left))
     inner = paper.inner_ellipse(enclosed, z_left, z_right)
     return Setting(f"{name}, t = {t:g}", t, system, inner, reference(problem, t))
 
@@ -64,9 +66,10 @@ def measure(rule: paper.Rule, resolvent: paper.DirectResolvent, t: float, exact:
 def fewest_intervals(
     arc: paper.Arc, resolvent: paper.DirectResolvent, t: float, tol: float, exact: Reference, *, most: int = 0
 ) -> dict[str, Any]:
-    """Step from the paper's forecast of N to the smallest N that reaches `tol`, and `measure` that rule.
+    """Step from the paper's forecast of N to the smallest odd N that reaches `tol`, and `measure` that rule.
 
-    The search ends at `most`, or well past the forecast, and then ``reached`` is false.
+    An even N costs as many solves as the odd one above it, so it is not tried. The search ends at `most`,
+    or well past the forecast, or when rounding has stopped the error. Then ``reached`` is false.
     """
 
     def attempt(N: int) -> dict[str, Any]:
@@ -76,12 +79,31 @@ def fewest_intervals(
 
     c, contour = arc.truncation, arc.contour
     forecast = c / contour.strip_half_width * (contour.outer_right_end * t - log(tol / (2 * pi * c)))
-    row = attempt(max(2, round(forecast)))
-    while row["reached"] and row["N"] > 2 and (fewer := attempt(row["N"] - 1))["reached"]:
+    row = attempt(max(3, 2 * int(forecast / 2) + 1))
+    while row["reached"] and row["N"] > 3 and (fewer := attempt(row["N"] - 2))["reached"]:
         row = fewer
-    while not row["reached"] and row["N"] < (most or 1.5 * forecast + 10):
-        row = attempt(row["N"] + 1)
+    stalls = 0
+    while not row["reached"] and row["N"] < (most or 1.5 * forecast + 10) and stalls < STALLS:
+        previous, row = row, attempt(row["N"] + 2)
+        if previous["error"] / 2 < row["error"] <= row["noise"]:
+            stalls += 1
     return row
+
+
+def over_critical_level(A: Any, ellipse: paper.InnerEllipse, t: float, *, points: int = 50) -> float:
+    """Return the largest ratio of the resolvent norm to the critical level, along an ellipse's upper arc.
+
+    The ellipse crosses the critical curve if this is 1 or more. It is sampled at the grid's columns.
+    """
+    x = np.linspace(ellipse.z_left, ellipse.z_right, points)[:-1]
+    z = x + 1j * ellipse.height * np.sqrt(1 - ((x - ellipse.z_left) / ellipse.width) ** 2)
+    level = np.minimum(np.exp(-t * x) / LEVELS["eps1"], 1 / LEVELS["eps2"])
+    return float((paper.resolvent_norms(A, z) / level).max())
+
+
+def trial_ellipse(inner: paper.InnerEllipse, index: int) -> paper.InnerEllipse:
+    """Return an ellipse that the search for `inner` tried. Index 1 is the circle, as in Figure 4."""
+    return paper.InnerEllipse(inner.z_left, inner.z_right, complex(inner.z_left, inner.iterates[index - 1]))
 
 
 def first_passing(passes: Callable[[int], bool], listed: list[int]) -> float:

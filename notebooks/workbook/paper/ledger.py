@@ -1,6 +1,6 @@
 """The ledger: each result of the paper beside ours, with a verdict by a rule of `workbook.paper.verdicts`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,16 +9,26 @@ import numpy as np
 from workbook.output.figures import save_table
 from workbook.paper import verdicts
 from workbook.paper.printed import SETTINGS
-from workbook.paper.verdicts import AT_MOST, BELOW, COLUMNS, DIGITS, NO_RULE, SIZE, UNEXPLAINED, Row
+from workbook.paper.verdicts import AT_MOST, BELOW, COLUMNS, DIGITS, NO_RULE, PROBABLE, SIZE, UNEXPLAINED, Row
 
 COMMITTED = Path(__file__).parents[3] / "figures"
 
 
 class Because(NamedTuple):
-    """The cause of a difference. It enters the ledger only if the notebook's computation has `shown` it."""
+    """The cause of a difference. It enters the ledger only if the notebook's computation has `shown` it.
+
+    A cause is `probable` if it rests on a fitted number, or on a choice that other rows speak against.
+    """
 
     shown: bool | np.bool_
     text: str
+    probable: bool = False
+
+    @property
+    def note(self) -> str:
+        if not self.shown:
+            return UNEXPLAINED
+        return f"{PROBABLE} {self.text}" if self.probable else self.text
 
 
 class Ledger:
@@ -38,6 +48,17 @@ class Ledger:
     @property
     def judging(self) -> bool:
         return not self.changed
+
+    def beside(self, rows: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
+        """Return a table's rows. Columns whose names begin with "Paper" go if the parameters are not its."""
+        return [
+            {
+                name: value
+                for name, value in row.items()
+                if self.judging or not name.lower().startswith("paper")
+            }
+            for row in rows
+        ]
 
     def digits(self, item: str, quantity: str, paper: str, here: float, **options: Any) -> None:
         """A number, which agrees if ours rounds to the digits that the paper prints."""
@@ -83,7 +104,7 @@ class Ledger:
     ) -> None:
         text = f"{here:.{6 if rule == DIGITS else 3}g}"
         verdict = verdicts.verdict(rule, paper, float(text))
-        cause = "" if verdict != "differs" else why.text if why and why.shown else UNEXPLAINED
+        cause = "" if verdict != "differs" else why.note if why else UNEXPLAINED
         level, note = f"{noise:.2g}" if noise else "", f"{cause} {remark}".strip()
         values = [item, quantity, kind, paper, text, level, rule, verdict, note]
         self.rows.append(dict(zip(COLUMNS, values, strict=True)))

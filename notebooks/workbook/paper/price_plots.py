@@ -7,7 +7,7 @@ import numpy as np
 
 from bromwich import paper
 from bromwich.models import Problem
-from workbook.output.figures import COLOURS, shades, style
+from workbook.output.figures import COLOURS, describe, shades, style
 from workbook.paper.experiments import Setting
 
 VARIANCE = 0.04  # at which Heston's surface is cut
@@ -41,3 +41,7 @@ def draw_prices(panels: Mapping[str, tuple[Problem, Sums]]) -> None:
         )
         ax.label_outer()
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    describe(
+        figure,
+        f"The computed price of the call and its payoff, against the asset's price, for {'; '.join(panels)}.",
+    )

@@ -6,6 +6,7 @@ from typing import Any
 BLACK_SCHOLES_BOXES = [[1, -40, 0.05, 10], [10, -4, 0.01, 6]]
 HESTON_BOXES = [[1, -40, 0.09, 10], [10, -4, 0.06, 6]]
 LONG_BLACK_SCHOLES_BOXES = [*BLACK_SCHOLES_BOXES, [100, -0.5, 0.001, 1]]
+LEVELS = {"eps1": 1e-9, "eps2": 1e-13}  # of the critical curve
 WINDOWS = [[0.1, -400, 20], [1, -40, 10]]  # t0, z_left and the height
 
 # For each time and tolerance, the attainable precision in the captions of Figures 6 to 9
@@ -15,6 +16,8 @@ ATTAINABLE = {
     "Figure 8": (1, {"5e-2": "1e-9", "5e-4": "1e-9", "5e-6": "1e-8", "5e-8": "1e-7"}),
     "Figure 9": (10, {"5e-2": "1e-8", "5e-4": "1e-6", "5e-5": "1e-5", "5e-6": "1e-4"}),
 }
+# The captions say that these panels end below the forecast, and not that they reach their tolerance.
+SHARPER = {"Figure 6": "5e-11", "Figure 8": "5e-8", "Figure 9": "5e-6"}
 TERM_B = {  # Remark 1, by tolerance
     "Black-Scholes, t = 1": {5e-3: "1.1431e-18", 5e-6: "4.8763e-18", 5e-9: "4.1133e-14", 5e-11: "1.6566e-17"},
     "Black-Scholes, t = 10": {5e-2: "1.5555e-17", 5e-4: "3.8418e-17", 5e-6: "3.4109e-14", 5e-9: "2.0858e-14"},
@@ -27,6 +30,10 @@ STAGE_SECONDS = {  # Table 1's EigTool; then the inner ellipse, Algorithm 1 and 
     ("Heston", 1): ("Table 3", "53.806976", "0.5360", "4.1404", "15.7459"),
     ("Heston", 10): ("Table 3", "41.270690", "0.1315", "5.0225", "17.6780"),
 }
+STAGE_COUNTS = (
+    "4",
+    "34",
+)  # the iterations of Algorithm 1 and the linear solves, in every row of Tables 2 and 3
 RESOLUTIONS = {  # Table 4: seconds for EigTool, and the distance from the answer at 1000 points
     1000: ("247.435454", None),
     500: ("60.914193", "1.3927e-12"),
@@ -36,14 +43,13 @@ RESOLUTIONS = {  # Table 4: seconds for EigTool, and the distance from the answe
     25: ("2.675066", "9.6867e-07"),
 }
 WINDOW_TOLERANCES = {  # in the text of section 7, and in the caption
-    "Black-Scholes": ("Figure 16", "5e-8", "1e-8"),
-    "Heston": ("Figure 17", "5e-4", "1e-4"),
+    "Black-Scholes": ("5e-8", "1e-8"),
+    "Heston": ("5e-4", "1e-4"),
 }
 
-_MESH = {"heston_points": [50, 50]}
-_LEVELS = {"eps1": 1e-9, "eps2": 1e-13}
+_MESH = {"heston_points": [100, 25]}  # notebook 15 says why
 _MODELS = {**_MESH, "black_scholes_settings": BLACK_SCHOLES_BOXES, "heston_settings": HESTON_BOXES}
-_STRIPS = {"times": [1, 10], "z_lefts": [-40, -4], "heights": [10, 6], **_LEVELS}
+_STRIPS = {"times": [1, 10], "z_lefts": [-40, -4], "heights": [10, 6], **LEVELS}
 _BOX = {"t": 1, "z_left": -40, "height": 10}
 _RACE = {
     **_MODELS,
@@ -53,7 +59,7 @@ _RACE = {
 
 # The paper's parameters, and our choice where it states none. A test holds the notebooks' defaults to these.
 SETTINGS: dict[str, dict[str, Any]] = {
-    "02_inner_ellipse": {**_MESH, **_BOX, **_LEVELS, "z_right": 0.09, "grid_points": 50, "foci": 100},
+    "02_inner_ellipse": {**_MESH, **_BOX, **LEVELS, "z_right": 0.09, "grid_points": 50, "foci": 100},
     "03_canonical": {
         **_BOX,
         "z_right": 0.09,
@@ -76,10 +82,10 @@ SETTINGS: dict[str, dict[str, Any]] = {
         **{"kappa": 1.5, "eta": 0.04, "sigma": 0.3, "rho": -0.9, "r_d": 0.025, "r_f": 0, "strike": 100},
         **_MESH,
         **_STRIPS,
-        "other_points": [100, 25],
+        "other_points": [50, 50],
         "z_rights": [0.09, 0.06],
         "tolerances": [[5e-2, 5e-4, 5e-6, 5e-8], [5e-2, 5e-4, 5e-5, 5e-6]],
-        "intervals": [4, 53, 4],
+        "intervals": [5, 62, 4],
         "grid_points": 50,
     },
     "06_bounds": {**_MODELS, "tol": 5e-6, "intervals": [8, 65, 8]},
@@ -90,7 +96,7 @@ SETTINGS: dict[str, dict[str, Any]] = {
         "z_right": 0.05,
         "tol": 5e-6,
         "resolutions": list(RESOLUTIONS),
-        "intervals": 30,
+        "intervals": 61,
         "coarse_resolutions": [50, 25, 12, 6, 3, 2],
         "coarse_tol": 1e-4,
     },

@@ -11,7 +11,7 @@ COLUMNS = ["item", "quantity", "kind", "paper", "here", "noise", "rule", "verdic
 KINDS = ("number", "claim", "time")
 DIGITS, SIZE = "the printed digits", "within a factor of 10"
 AT_MOST, BELOW, NO_RULE = "at most", "below", "none"
-UNEXPLAINED = "Unexplained."
+UNEXPLAINED, PROBABLE = "Unexplained.", "Probable cause:"
 
 
 def verdict(rule: str, paper: str, here: float) -> str:
@@ -47,16 +47,22 @@ def counts(rows: list[Row]) -> Counter[str]:
         return row["rule"] if row["verdict"] == "agrees" else "differ"
 
     unexplained = (f"unexplained {row['kind']}" for row in rows if row["note"].startswith(UNEXPLAINED))
-    return Counter([*(row["kind"] for row in rows), *map(outcome, rows), *unexplained])
+    probable = (f"probable {row['kind']}" for row in rows if row["note"].startswith(PROBABLE))
+    return Counter([*(row["kind"] for row in rows), *map(outcome, rows), *unexplained, *probable])
 
 
 def totals(rows: list[Row]) -> str:
     """Report the counts, with a line for each kind that has rows."""
     n = counts(rows)
+
+    def still_open(kind: str) -> str:
+        probable = f"{n[f'probable {kind}']} with only a probable cause, " if n[f"probable {kind}"] else ""
+        return f"{probable}{n[f'unexplained {kind}']} unexplained"
+
     outcomes = {
         "number": f"{n[DIGITS]} to the printed digits, {n[SIZE]} {SIZE}, "
-        f"{n['differ']} different ({n['unexplained number']} unexplained)",
-        "claim": f"{n['hold']} true, {n['fail']} false ({n['unexplained claim']} unexplained)",
+        f"{n['differ']} different ({still_open('number')})",
+        "claim": f"{n['hold']} true, {n['fail']} false ({still_open('claim')})",
         "time": "not judged",
     }
     lines = [f"{kind.title()}s, {n[kind]}: {outcomes[kind]}" for kind in KINDS if n[kind]]

@@ -10,7 +10,7 @@ import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
 from bromwich import paper, plots
-from workbook.output.figures import shades
+from workbook.output.figures import describe, shades
 from workbook.paper.experiments import NOISE_MARGIN, column, first_passing, measure
 from workbook.paper.settings import listed
 from workbook.references.radau import Reference
@@ -70,20 +70,22 @@ class Study:
         return measure(rule(self.window, t, N), self.resolvent, t, self.exact[t])
 
 
-def draw(rows: Rows) -> Figure:
+def draw(rows: Rows, title: str) -> Figure:
     """Draw one method's errors: a row for each model, a column for each window, a line for each time."""
     models, windows = (list(dict.fromkeys(column(rows, name))) for name in ("model", "window"))
-    method, size = rows[0]["method"], (8.4, 0.6 + 3.2 * len(models))
+    method, size = rows[0]["method"], (8.4, 0.9 + 3.2 * len(models))
     figure, axes = plt.subplots(len(models), len(windows), figsize=size, sharey="row", squeeze=False)
     for model, line in zip(models, axes, strict=True):
         for window, ax in zip(windows, line, strict=True):
             where = {"model": model, "window": window}
             times = list(dict.fromkeys(column(rows, "t", **where)))
-            ax.set(title=f"{model} on {window}, {method}", xlabel=WORK[method], ylabel="error (2-norm)")
+            ax.set(title=f"{model} on {window}", xlabel=WORK[method], ylabel="error (2-norm)")
             for t, look in zip(times, shades(len(times)), strict=True):
                 N, error = (column(rows, name, t=t, **where) for name in ("N", "error"))
                 tol = column(rows, "tol", **where)[0] if t == times[-1] else None
                 plots.convergence(N, error, tol=tol, ax=ax, label=f"t = {t:.2g}", **look)
             ax.label_outer()
             ax.legend()
+    text = "The error against N, with a panel for each window and a curve for each time."
+    describe(figure, text, title=title)
     return figure
