@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +12,18 @@ from bromwich.arrays import HUGE, Array, max_norm
 from bromwich.checks import as_array, as_times
 from bromwich.errors import AccuracyError, InputError
 from bromwich.linalg.parallel import numerics
-from bromwich.problem.forcing import MIRRORED, TEST_POINTS
-from bromwich.problem.goal import OFFER, as_goal
-from bromwich.transforms.inversion import EARLIER, Inversion, Request
+from bromwich.method.automatic import windows
+from bromwich.problem.goal import OFFER, Goal, as_goal
+from bromwich.problem.transform_function import TransformFunction
+from bromwich.transforms.inversion import BareTransform, Inverse, invert, overflow_message
+from bromwich.transforms.window import LONGEST_TIME, SHORTEST_TIME, WINDOW_RATIO, Window
 
-MAX_VALUES = 2**24  # nodes times entries on one contour: 256 MiB
+MAX_VALUES = 2**24  # nodes times entries on one line: 256 MiB
 MAX_NODES = 2**20
-SHARE, COARSEST = 1e-4, 1e-9  # the sums' precision over rtol, and at most: it decides what the test sees
+SHARE = 1 / 300  # of the tolerance, that a line is planned for; the size of f is only a guess by then
+LATER_SHARE = 1 / 10  # the same, once that size is known
+PASSES = 3
+USEFUL = 0.1  # a larger rtol is not worth offering
 
 
 def inverse_laplace(
@@ -36,12 +42,13 @@ def inverse_laplace(
     Parameters
     ----------
     func : callable
-        Maps one complex number to a number or an array. It may grow to the left, as in transport.
+        Maps one complex number to a number or an array. It is evaluated only right of its singularities.
     t : float or array_like
         Positive times, in any order.
     singularities : sequence of complex
-        The poles and branch points. Conjugates are implied, and those on the real axis may be left out
-        but for the rightmost. Cuts should run to the left.
+        Poles and branch points. Conjugates are implied. List the rightmost one, and those on or near the
+        imaginary axis. Others may be left out, even infinitely many. The library searches for unlisted
+        ones up to about ``|z| = 1e5 / t``.
     rtol, atol : float
 
     Returns
@@ -52,9 +59,9 @@ def inverse_laplace(
     Raises
     ------
     InputError
-        If an argument cannot be used, or a singularity shows that is not listed.
+        If an argument cannot be used, or func has an unlisted singularity far in the right half-plane.
     AccuracyError
-        If rounding, or a jump of f close to a time, puts the tolerance out of reach.
+        If rounding, an overflow of func, or a jump of f close to a time puts the tolerance out of reach.
 
     Examples
     --------
@@ -66,47 +73,96 @@ def inverse_laplace(
         raise InputError(f"func is of type {type(func).__name__}. Give a function of one complex number.")
     t, goal = as_times(t, "t"), as_goal(rtol, atol)
     poles = as_array(singularities, "singularities").astype(complex).ravel()
-    if not t.all():
-        raise InputError("t holds zero, where a transform does not determine f. Give positive times.")
     times, order = np.unique(t, return_inverse=True)
+    _check_times(times)
+    function = TransformFunction(func, "func")
     with numerics():
-        frequencies = 1 / times[[0, -1]] if t.size else 1
-        points = poles.real.max(initial=0) + np.outer(frequencies, TEST_POINTS).ravel()
-        shape = _values(func, points[:1], None).shape[1:]
+        frequencies = set(1 / times[[0, -1]]) if t.size else {1.0}
+        real = all(function.is_real(poles.real.max(initial=0), frequency) for frequency in frequencies)
+        shape = t.shape + (function.shape or ())
+        if 0 in shape:
+            return np.empty(shape)
+        columns = int(np.prod(function.shape or ())) * (1 if real else 2)
+        max_nodes = min(MAX_VALUES // columns, MAX_NODES)
+        values = _invert_at(times, BareTransform(function, poles, real, "func"), goal, max_nodes)
+    return values[order.ravel()].reshape(shape)
 
-        def transform(nodes: Array) -> Array:
-            return _values(func, nodes, shape).reshape(len(nodes), -1)
 
-        upper, lower = transform(points), transform(points.conj())
-        real = bool((np.abs(upper - lower.conj()) <= MIRRORED * np.abs(upper)).all())
-        if not t.size or not upper.size:
-            return np.empty(t.shape + shape)
-        nodes = min(MAX_VALUES // upper.shape[1], MAX_NODES)
-        # If f is far smaller at these times than its transform suggests, a second pass goes to rounding.
-        for precision in (min(SHARE * goal.rtol, COARSEST), 0.0):
-            request = Request(EARLIER * times[0], times[-1], precision, real, nodes, "func", times)
-            values, errors = Inversion(transform, poles, request)(times)
-            if not (np.abs(values) < HUGE).all():
-                raise AccuracyError("The inverse overflows double precision. Ask for a shorter t.")
-            allowed = goal.allowed(max((max_norm(values) - errors).max(), 0))
-            if errors.max() <= allowed or not precision:
-                break
-    if not errors.max() <= allowed:
-        raise AccuracyError(
-            f"rtol={rtol:g} with atol={atol:g} is out of reach: at t = {times[errors.argmax()]:.6g} the sum "
-            f"is uncertain by {errors.max():.1e}, where {allowed:.1e} is allowed. Ask for "
-            f"atol={OFFER * errors.max():.1e}. If f has a jump there, as from a delay exp(-z tau), take that "
-            "factor out and shift t.",
-            OFFER * float(errors.max()),
+def _check_times(times: Array) -> None:
+    if not times.all():
+        raise InputError("t holds zero, where a transform does not determine f. Give positive times.")
+    if len(extreme := times[(times < SHORTEST_TIME) | (times > LONGEST_TIME)]):
+        raise InputError(
+            f"t holds {extreme[0]:g}, and func would be needed beyond the range of floating point. "
+            f"Choose a unit of time in which t lies between {SHORTEST_TIME:g} and {LONGEST_TIME:g}."
         )
-    return values[order.ravel()].reshape(t.shape + shape)
 
 
-def _values(func: Callable[[complex], ArrayLike], nodes: Array, shape: tuple[int, ...] | None) -> Array:
-    try:
-        values = as_array([func(z) for z in nodes.tolist()], "its values").astype(complex)
-    except (InputError, ArithmeticError, TypeError) as error:
-        raise InputError(f"func fails on the contour through z = {nodes[0]:.3g}: {error}") from None
-    if shape is not None and values.shape[1:] != shape:
-        raise InputError(f"func returns the shapes {shape} and {values.shape[1:]}. Make it return one shape.")
-    return values
+def _invert_at(times: Array, transform: BareTransform, goal: Goal, max_nodes: int) -> Array:
+    """f at sorted distinct times, with one line for each window of them.
+
+    The tolerance depends on the size of f, so the first pass works with a guess at that size. A window that
+    misses the true tolerance is inverted again: for the true size if the guess was too large, and else on
+    the line where rounding is least.
+    """
+    groups = [times[rows] for rows in windows(times, WINDOW_RATIO)]
+    size = max(transform.bound(group[0], group[-1]).size() for group in groups)
+    error = SHARE * goal.allowed(min(size, HUGE))
+    plans = [Window(group, error, goal.rtol, max_nodes) for group in groups]
+    inverses: dict[int, Inverse] = {}
+    wanted = list(range(len(plans)))
+    for _ in range(PASSES):
+        for k in wanted:
+            frequency = max((inverses[j].frequency for j in range(k)), default=0.0)
+            inverse = invert(transform, replace(plans[k], earlier_frequency=frequency))
+            if k not in inverses or not inverses[k].errors.max() <= inverse.errors.max():
+                inverses[k] = inverse
+        values = np.vstack([inverse.values for inverse in inverses.values()])
+        errors = np.concatenate([inverse.errors for inverse in inverses.values()])
+        size = max((max_norm(values) - errors).max(), 0)
+        allowed = goal.allowed(size)
+        if errors.max() <= allowed:
+            return values
+        wanted = [k for k, inverse in inverses.items() if _can_improve(inverse, plans[k], allowed)]
+        for k in wanted:
+            guess_was_right = plans[k].error <= allowed / 2
+            error = min(plans[k].error, LATER_SHARE * allowed)
+            plans[k] = replace(plans[k], error=error, least_rounding=guess_was_right)
+    k = max(inverses, key=lambda k: inverses[k].errors.max())
+    raise _refusal(inverses[k], plans[k], goal, size)
+
+
+def _can_improve(inverse: Inverse, plan: Window, allowed: float) -> bool:
+    """Whether a window misses the tolerance for a reason that another plan can remove."""
+    if inverse.errors.max() <= allowed:
+        return False
+    return plan.error > allowed / 2 or (inverse.limit == "rounding" and not plan.least_rounding)
+
+
+def _refusal(inverse: Inverse, window: Window, goal: Goal, size: float) -> AccuracyError:
+    """Name the cause of the largest error, and a tolerance that can be met."""
+    error, t = float(inverse.errors.max()), window.times[inverse.errors.argmax()]
+    if inverse.limit == "overflow":
+        cause = overflow_message("func", inverse.line.overflow, t)
+    elif inverse.limit == "kink":
+        cause = (
+            "The sum converges too slowly there, so f has a jump or a kink at or very near that time, as "
+            "from a delay exp(-z tau). Leave that time out, or take the delay out of func and shift t."
+        )
+    elif error > USEFUL * size:
+        cause = (
+            "At all the times asked, f is too small to be told from the rounding errors of func. If f "
+            "decays exponentially, give its rightmost singularity as the rightmost in singularities."
+        )
+    else:
+        cause = "The cause is the rounding errors of func, which the sum amplifies."
+    atol, offer = OFFER * error, ""
+    if atol < USEFUL * size:
+        offer = f" Ask for rtol={atol / size:.1e} or atol={atol:.1e}."
+    elif atol < np.inf:
+        offer = f" Ask for atol={atol:.1e}."
+    return AccuracyError(
+        f"rtol={goal.rtol:g} with atol={goal.atol:g} is out of reach: at t = {t:.6g} the error may be "
+        f"{error:.1e}, where {goal.allowed(size):.1e} is allowed. {cause}{offer}",
+        atol,
+    )

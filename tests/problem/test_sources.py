@@ -112,17 +112,6 @@ def test_transform_on_a_large_system():
     check(A, 0 * v, 0.2, exact, source=source, rtol=1e-5)
 
 
-@pytest.mark.parametrize("omega", [30.0, 3e3])
-def test_transform_with_an_unlisted_pole_is_refused(omega):
-    with pytest.raises(bw.BromwichError, match="singularities"):
-        bw.solve([[-1.0]], [0.0], 1.0, source=bw.Transform(lambda z: [omega / (z * z + omega**2)], [0.0]))
-
-
-def test_transform_with_a_delay_is_refused():
-    with pytest.raises(bw.BromwichError, match="Delayed"):
-        bw.solve([[-1.0]], [0.0], 3.0, source=bw.Transform(lambda z: [np.exp(-z) / z], [0.0]))
-
-
 @pytest.mark.parametrize(
     ("m", "dims", "start", "times"),
     [(3, 2, 0, [1e-9, 1.0]), (9000, 1, 1, [1e-9, 1e-7])],

@@ -9,14 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from bromwich.arrays import EPS, Array, all_real
-from bromwich.checks import as_vector
-from bromwich.errors import InputError
+from bromwich.arrays import Array, all_real
+from bromwich.problem.transform_function import TransformFunction
 
 # The power that stands for delta(t), whose transform continues the series power! / z^(power + 1).
 IMPULSE = -1
-MIRRORED = 50 * EPS  # how nearly func(conj z) must equal conj func(z) for a source to count as real
-TEST_POINTS = np.array([2.3 + 1.1j, 1.7 + 31j])  # for that test: right of every singularity, and on no axis
 
 
 @dataclass(frozen=True)
@@ -68,17 +65,17 @@ class LaplaceTransform:
     start: float
     n: int
 
+    def function(self) -> TransformFunction:
+        """func for many nodes at once, with NaN where it overflows."""
+        return TransformFunction(self.func, "source: the Transform's func", self.n)
+
     def __call__(self, z: complex) -> Array:
-        try:
-            return as_vector(self.func(z), "its value", self.n)
-        except (InputError, ArithmeticError) as error:
-            raise InputError(f"source: the Transform's func fails at z = {z:.3g}: {error}") from None
+        value = self.function().finite_values(np.array([z]))[0]
+        return value if value.imag.any() else value.real
 
     def is_real(self, frequency: float) -> bool:
-        """Whether b(t) is real, which shows as func(conj z) = conj func(z). `frequency` is about 1 / t."""
-        points = self.singularities.real.max(initial=0) + frequency * TEST_POINTS
-        pairs = [(self(z), self(z.conjugate()).conj()) for z in points.tolist()]
-        return all(np.abs(a - b).max() <= MIRRORED * np.abs(a).max() for a, b in pairs)
+        """Whether b(t) is real. `frequency` is about 1 / t."""
+        return self.function().is_real(self.singularities.real.max(initial=0), frequency)
 
 
 @dataclass(frozen=True)

@@ -20,10 +20,11 @@ import bromwich as bw
 from workbook.validation.families import BASIC, Family, decades
 from workbook.validation.practice import PRACTICE
 from workbook.validation.special import SPECIAL, Special
+from workbook.validation.transforms import TRANSFORMS
 
 Terms = list[tuple[NDArray, complex, int, float]]  # vector, rate, power, start
 
-ALL = [*BASIC, *PRACTICE, *SPECIAL]
+ALL = [*BASIC, *PRACTICE, *SPECIAL, *TRANSFORMS]
 USES = ["one start"] * 5 + ["block", "reuse", "long signal"]
 REACH = 100 * np.finfo(float).eps  # times a family's sensitivity: a tighter tolerance is rightly refused
 
