@@ -63,6 +63,12 @@ class Region:
         return -self.left, self.right, self.above, self.below
 
 
+def segment(left: float, right: float) -> Region:
+    """The region of a segment of the real axis."""
+    level = np.maximum(left * COSINES, right * COSINES)
+    return Region(left, right, level, level)
+
+
 @dataclass(frozen=True)
 class Discs:
     """The diagonal of a matrix, and the sums of the other entries' sizes along rows and columns."""

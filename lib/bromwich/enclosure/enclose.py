@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from bromwich.arrays import EPS, Array, Matrix
-from bromwich.enclosure.discs import Region, discs, numerical_range
+from bromwich.enclosure.discs import Region, discs, numerical_range, segment
+from bromwich.enclosure.structure import has_mixed_terms, symmetrising_scaling
 from bromwich.linalg.balance import rescale
 from bromwich.linalg.cache import Lazy
 from bromwich.linalg.factor import is_definite
@@ -19,8 +21,15 @@ HARMLESS = 5.0  # a bound exp(5) on growth costs two digits, which is cheaper th
 OVERFLOW = 700.0  # exp of more leaves the range of floating point
 MILD = 30.0  # below this norm of t A, a series takes fewer products than a sharp region would save
 MASS_FLOORS = 8.0 ** -np.array([1, 2, 4, 8])  # tried in turn as lower bounds on M over its diagonal
-SAMPLED_ROWS = 100  # enough to meet the interior of any mesh
+WORST_SIMILARITY = 1e4  # a bound in another norm may cost this factor, which is cheaper than probing
 ASYMMETRY = 1e3 * EPS  # what assembling a symmetric matrix may leave
+
+
+class Disc(NamedTuple):
+    """|M^-1 A - centre| <= radius, in the max norm or in the 1-norm with the weights of M."""
+
+    centre: float
+    radius: float
 
 
 @dataclass(frozen=True)
@@ -36,6 +45,11 @@ class Enclosure:
         at time t.
     proved : bool
         Whether the region ends so far to the left that bounds on the region are of use.
+    disc : Disc or None
+        If the rate comes from the max norm or the 1-norm, the disc that goes with it.
+    scaling : ndarray or None
+        If the region is that of a similar matrix, numbers from one up. A start may be divided by them
+        before its norm is taken.
     """
 
     horizon: float
@@ -43,6 +57,8 @@ class Enclosure:
     rate: float = np.inf
     norm_constant: float = 1.0
     proved: bool = False
+    disc: Disc | None = None
+    scaling: Array | None = None
 
     @property
     def bounded(self) -> bool:
@@ -72,6 +88,7 @@ class Encloser:
         self._masses: Lazy[MassBounds | None] = Lazy()
         self._one_disc: Lazy[Region] = Lazy()
         self._half_planes: Lazy[Region] = Lazy()
+        self._symmetriser: Lazy[Array | None] = Lazy()
         self._logarithmic_norms: Lazy[tuple[float, float]] = Lazy()
 
     def enclose(self, horizon: float) -> Enclosure:
@@ -100,7 +117,12 @@ class Encloser:
         constant = masses.norm_constant
         if by_columns < rate and rate * horizon > HARMLESS:
             rate, constant = by_columns, float(np.sqrt(masses.diagonal.sum()) / masses.diagonal.min())
-        return replace(enclosure, rate=rate, norm_constant=constant) if rate < region.right else enclosure
+        if rate >= region.right:
+            return enclosure
+        diagonal = pencil.A.diagonal() / masses.diagonal
+        centre = float(diagonal.real.min())
+        disc = Disc(centre, rate - centre) if rate > centre and not diagonal.imag.any() else None
+        return replace(enclosure, rate=rate, norm_constant=constant, disc=disc)
 
     def sharpen(self, enclosure: Enclosure, tally: Tally) -> Enclosure:
         """Move the right end of a region to the left, by factorising.
@@ -113,7 +135,9 @@ class Encloser:
         if enclosure.proved or region is None or masses is None:
             return enclosure
         is_hermitian = region.height <= ASYMMETRY * pencil.radius
-        if not is_hermitian and pencil.weights is not None and _has_mixed_terms(A):
+        if similar := self.by_similarity(enclosure):
+            return similar
+        if not is_hermitian and pencil.weights is not None and has_mixed_terms(A):
             return enclosure  # with mixed derivatives beside convection, the trial would most likely fail
         hermitian_part = (A + A.T.conj()) / 2
         mass = _diagonal_like(masses.diagonal, A) if pencil.mass is None else pencil.mass
@@ -135,6 +159,28 @@ class Encloser:
             low, high = (low, middle) if holds(middle) else (middle, high)
         rate = high / horizon
         return Enclosure(horizon, replace(region, right=rate), rate, masses.norm_constant, proved=True)
+
+    def by_similarity(self, enclosure: Enclosure) -> Enclosure | None:
+        """If a diagonal scaling makes A symmetric, as for differences on a graded mesh, use that norm.
+
+        The numerical range in that norm is the real segment of the eigenvalues, which ends left of any
+        logarithmic norm. Going back to the norm of M costs the condition number of the scaling.
+        """
+        pencil, region = self.pencil, enclosure.region
+        if pencil.weights is None or region is None or region.height <= ASYMMETRY * pencil.radius:
+            return None
+        masses = MassBounds(pencil.weights)
+        rate = min(
+            region.right, *self._logarithmic_norms.get(lambda: _logarithmic_norms(pencil.A, masses.diagonal))
+        )
+        if rate * enclosure.horizon > HARMLESS:
+            return None
+        d = self._symmetriser.get(lambda: symmetrising_scaling(self._scaled(masses), ASYMMETRY))
+        if d is None or d.max() > WORST_SIMILARITY * d.min():
+            return None
+        constant = masses.norm_constant * float(d.max() / d.min())
+        region = segment(-pencil.radius, rate)
+        return Enclosure(enclosure.horizon, region, rate, constant, proved=True, scaling=d / d.min())
 
     def _mass_bounds(self) -> MassBounds | None:
         """None unless M is positive definite, and A has entries to look at."""
@@ -177,35 +223,10 @@ def _bound_mass(mass: Matrix, pencil: Pencil) -> MassBounds | None:
     return None
 
 
-def _has_mixed_terms(A: Matrix) -> bool:
-    """Whether the Hermitian part has a negative entry off the diagonal, in a sample of the rows."""
-    rows = np.unique(np.linspace(0, A.shape[0] - 1, SAMPLED_ROWS).astype(int))
-    entries = sp.coo_array(A[rows])
-    i, j = rows[entries.row], entries.col
-    return bool(((entries.data + A[j, i].conj()).real[i != j] < 0).any())
-
-
 def _has_positive_minors(hermitian: Matrix) -> bool:
     """Test the minors of size one and two, which spares many a factorisation that is bound to fail."""
     scale = hermitian.diagonal().real ** -0.5
     return bool(np.isfinite(scale).all() and abs(rescale(hermitian, scale, scale)).max() <= 1 + ASYMMETRY)
-
-
-def is_metzler(matrix: Matrix) -> bool:
-    """Whether it is real, with no negative entry off the diagonal."""
-    entries = matrix.data if sp.issparse(matrix) else matrix
-    return np.isrealobj(entries) and np.count_nonzero(entries < 0) == np.count_nonzero(matrix.diagonal() < 0)
-
-
-def symmetry(A: Matrix) -> tuple[complex, bool] | None:
-    """The factor 1 or i such that A / factor is Hermitian to its last digit, and whether that is real."""
-    entries = A.data if sp.issparse(A) else A
-    adjoint, noise = A.T.conj(), EPS * np.abs(entries).max(initial=0)
-    if abs(A - adjoint).max() <= noise:
-        return 1.0, not entries.imag.any()
-    if abs(A + adjoint).max() <= noise:
-        return 1j, not entries.real.any()
-    return None
 
 
 def _diagonal_like(diagonal: Array, matrix: Matrix) -> Matrix:

@@ -9,8 +9,9 @@ from __future__ import annotations
 from dataclasses import replace
 
 from bromwich.arrays import Array
-from bromwich.enclosure.enclose import Encloser, Enclosure, is_metzler, symmetry
+from bromwich.enclosure.enclose import Encloser, Enclosure
 from bromwich.enclosure.probes import LONGEST_REUSE, Survey, check_regular, ritz_values, survey
+from bromwich.enclosure.structure import is_metzler, symmetry
 from bromwich.linalg.cache import Cache, Lazy
 from bromwich.linalg.parallel import Workers
 from bromwich.log import logger
@@ -46,6 +47,10 @@ class SpectralCache:
                 if not kept.proved and other <= horizon:  # a proof only gets harder with time
                     return plain
             return self._sharpened.get(horizon, lambda: self._encloser.sharpen(plain, tally))
+
+    def narrowed(self, enclosure: Enclosure) -> Enclosure:
+        """A real segment in place of the region, if A is similar to a symmetric matrix."""
+        return self._encloser.by_similarity(enclosure) or enclosure
 
     def survey(self, enclosure: Enclosure, pole: float, tally: Tally) -> Survey:
         """The findings of the probes. `pole` is a shift that the solution will factorise anyway."""

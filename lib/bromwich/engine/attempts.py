@@ -30,6 +30,7 @@ ATTEMPTS = 3  # on one route, each with a lower aim
 FORESEEN = 1e3  # growth up to this factor lowers the first aim; beyond it, u probably grows as well
 MEASURING_AIM = 1e-2  # reruns differ by their errors of approximation too, so those must be this much lower
 MOST_LOWERED = 1e6  # the most by which one attempt lowers the aim
+CHEAPLY = 1.3  # a series may get this much dearer for less rounding before that has proved necessary
 SLACK = 1e-2  # of rtol: the error that moving times onto an even grid may cause
 # Once rounding has been in the way, it may well be on any route. The other routes together get a few
 # times the work of the first, and a fraction of a second.
@@ -108,10 +109,10 @@ class _Attempts:
         logger.debug("trying %s, with a budget of %.1e", route.name, candidate.budget)
         route.prepare(tally)
         growth = growth_of_errors(self.context, candidate, whole)
-        in_one_interval = route.step_size >= whole.end
-        foreseen = growth.beyond(route.rate, whole.end) if in_one_interval else growth(whole.end)
-        aim = 1 / min(float(foreseen), FORESEEN)
+        aim = _first_aim(route, growth, whole.end)
         interval = _aimed(whole, aim)
+        if aim < AIM:
+            _replan(candidate, interval, CHEAPLY)
 
         for attempt in range(1, ATTEMPTS + 1):
             run = march(self.context, candidate, interval, growth)
@@ -123,6 +124,8 @@ class _Attempts:
                 return
             # A route without an enclosure is exact but for rounding, so no aim changes its result.
             can_measure = route.enclosure is None or aim <= MEASURING_AIM
+            if attempt < ATTEMPTS and route.enclosure is not None:
+                can_measure &= _approximation(run, self.goal) <= 1  # or else a lower aim must come first
             run = self._looked_at_closely(run, candidate, interval, growth, can_measure)
             if not self.best or excess(run, self.goal) < excess(self.best, self.goal):
                 self.best = run
@@ -132,8 +135,8 @@ class _Attempts:
             if lower is None or attempt == ATTEMPTS:
                 return
             aim, interval = lower, _aimed(whole, lower)
-            replanned = [x.aim_at(interval) for x in (route, candidate.fallback) if isinstance(x, Series)]
-            if route.certain and can_measure and self._is_rounding(run) and not any(replanned):
+            replanned = _replan(candidate, interval, np.inf)
+            if route.certain and can_measure and self._is_rounding(run) and not replanned:
                 return  # its rounding would be the same again
             candidate = self._within_deadline(candidate)
 
@@ -175,17 +178,36 @@ class _Attempts:
 
     def _lower_aim(self, run: Run, aim: float, growth: float) -> float | None:
         """The aim for the next attempt, or None if it cannot usefully be lowered."""
-        allowed = self.goal.allowed(np.maximum.accumulate(np.maximum(run.peaks, run.sizes)))
+        approximation = _approximation(run, self.goal)
         if not self._is_rounding(run):
             factor = AIM / excess(run, self.goal)
-        elif aim > MEASURING_AIM:
-            approximation = float((run.unmeasurable / allowed).max())
-            factor = min(MEASURING_AIM / aim, AIM / max(approximation, AIM))
+        elif aim > MEASURING_AIM or approximation > 1:
+            factor = min(MEASURING_AIM / aim, MEASURING_AIM / max(approximation, MEASURING_AIM))
         else:  # a route lowers its rounding only when it sees the need, and it does not see the growth
             factor = AIM / excess(run, self.goal) / growth
         lowest = min(EPS / self.whole.rtol, MEASURING_AIM) if self.whole.rtol else 0.0
         lower = max(aim * factor, aim / MOST_LOWERED, lowest)
         return lower if lower < AIM * aim else None
+
+
+def _approximation(run: Run, goal: Goal) -> float:
+    """The error of approximation over what is allowed, if the computed sizes are right."""
+    allowed = goal.allowed(np.maximum.accumulate(np.maximum(run.peaks, run.sizes)))
+    return float((run.approximation / allowed).max())
+
+
+def _first_aim(route: Route, growth: Growth, end: float) -> float:
+    """Errors grow within an interval, unless the route allows for that, and in the intervals after it."""
+    within = float(growth.beyond(route.rate, min(route.step_size, end)))
+    later = float(growth(end - route.step_size)) if route.step_size < end else 1.0
+    # Each further digit costs a series a few terms, but a basis a tenth of its vectors.
+    return 1 / min(within * later, MOST_LOWERED if route.certain else FORESEEN)
+
+
+def _replan(candidate: Candidate, interval: Interval, dearer: float) -> bool:
+    """Let a series shorten its intervals against rounding, if it gets at most so many times `dearer`."""
+    series = [x for x in (candidate.route, candidate.fallback) if isinstance(x, Series)]
+    return bool(series) and series[0].aim_at(interval, min(dearer * series[0].work, candidate.budget))
 
 
 def _aimed(whole: Interval, aim: float) -> Interval:
@@ -242,7 +264,7 @@ def _log_attempt(run: Run, goal: Goal, attempt: int, aim: float) -> None:
             run.route,
             AIM * aim,
             run.intervals,
-            np.fmax(run.errors - run.rounding, 0).max(),
+            np.max(run.approximation),
             run.rounding.max(),
             excess(run, goal),
         )

@@ -18,15 +18,20 @@ from bromwich.routes.rule import Rule
 from bromwich.routes.series.route import Series
 
 GAMBLE = 0.3  # of a certain route's cost, which may be spent on a cheaper route that may fail
+OPTIMISM = 3.0  # on a tall spectrum, the reduced route costs this much more than its forecast at best
 
 
-@dataclass(frozen=True)
+@dataclass
 class Candidate:
-    """A route, the work that it may spend, and a route that takes over from it wherever that is cheaper."""
+    """A route, the work that it may spend, and a route that takes over from it wherever that is cheaper.
+
+    Once the fallback has had to cross the whole time axis, the route is `outdone`, and later runs skip it.
+    """
 
     route: Route
     budget: float
     fallback: Route | None = None
+    outdone: bool = False
 
 
 def candidates(context: Context, whole: Interval) -> Iterator[Candidate]:
@@ -88,7 +93,7 @@ def rank(
         return order
     rival = certain[0].work if certain and certain[0].work <= limit else np.inf
     stake = rival if reduced.benign else GAMBLE * rival
-    if reduced.work < stake:
+    if reduced.work * (1 if reduced.benign else OPTIMISM) < stake:
         relieved = bool(certain) and certain[0] is series
         order.insert(0, Candidate(reduced, limit if relieved else min(stake, limit), series))
     if rival < np.inf or not order:

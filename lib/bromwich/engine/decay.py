@@ -34,7 +34,6 @@ LEAST_DROP, MOST_DROP = 1 / 30, 1e-5  # by which the solution may fall between t
 CAUTION = 0.75  # of the length that would give just that drop
 FIRST_TRY = 1e-4  # the relative tolerance of restarts, while only an atol is known
 RATE_STEPS = 20  # of Arnoldi's method, which find the slowest mode to many digits if it stands apart
-OVERLAP = 1e-3  # the shifted run allows for the slowest mode being this small a part of the start
 
 
 def after_decay(context: Context, whole: Interval, goal: Goal, run: Run) -> Run:
@@ -77,9 +76,14 @@ def _by_a_shift(context: Context, whole: Interval, goal: Goal) -> Run | None:
     logger.debug("the slowest mode decays at the rate %.6g, which is taken out of A", rate)
     diagonal = sp.diags_array(pencil.weights) if sp.issparse(pencil.A) else np.diag(pencil.weights)
     shifted = Pencil(pencil.A - rate * diagonal, pencil.mass, pencil.limits, pencil.units)
-    aim = Goal(max(OVERLAP * goal.rtol, min(REACHABLE, AIM * goal.rtol)), 0.0)
+    context = replace(context, workspace=Workspace(shifted, None))
     try:
-        run = best_run(replace(context, workspace=Workspace(shifted, None)), whole, aim)
+        run = best_run(context, whole, Goal(AIM * goal.rtol, 0.0))
+        # The slowest mode may be a small part of the start, so that the shifted solution still falls.
+        present = Goal(AIM * goal.rtol, 0.0, "present")
+        fallen = float((max_norm(run.values) / (run.peaks + TINY)).min())
+        if excess(run, present) > 1 and AIM * present.rtol * fallen > REACHABLE:
+            run = best_run(context, whole, Goal(AIM * present.rtol * fallen, 0.0))
     except AccuracyError:
         return None
     errors = run.errors + drift * np.maximum.accumulate(max_norm(run.values))

@@ -123,7 +123,7 @@ class _Record:
         if self.whole.output is None and self.pencil.units is not None:
             run.values *= self.pencil.units
         run.rounding, run.unmeasurable = rounding + repeated, approximation + repeated
-        run.errors = approximation + run.rounding
+        run.approximation, run.errors = approximation, approximation + run.rounding
         run.sizes, run.peaks, run.intervals = self.sizes, self.peaks, len(self.ends)
         run.route = " + ".join(sorted(route.name for route in self.routes))
         run.proved = all(route.proved for route in self.routes)

@@ -27,8 +27,10 @@ class Run:
         Sizes that u has certainly reached by each time.
     entry_errors : ndarray or None
         The error of each of the `values`, if each has its own.
-    unmeasurable, sizes : ndarray or float
-        The part of `errors` that comparing two runs cannot show, and the computed sizes of u.
+    approximation, unmeasurable : ndarray or float
+        The error of cutting a series or a basis short, and that plus the rounding that reruns would repeat.
+    sizes : ndarray or float
+        The computed sizes of u, as far as the route has shown them.
     hindrance : str
         A sentence on a limit that stood in the way of a better answer, if one did.
     """
@@ -38,6 +40,7 @@ class Run:
     rounding: Array
     peaks: Array
     entry_errors: Array | None = None
+    approximation: Array | float = 0.0
     unmeasurable: Array | float = 0.0
     sizes: Array | float = 0.0
     hindrance: str = ""

@@ -34,7 +34,8 @@ class StepController:
         self.main, self.fallback, self.budget = candidate.route, candidate.fallback, candidate.budget
         self.end, self.max_work, self.tally = end, max_work, tally
         self.route, self.step_size = self.main, self.main.step_size
-        self.fallback_until = 0.0
+        self.candidate = candidate
+        self.fallback_until = HUGE if candidate.outdone else 0.0
         self.work_at_start = tally.work
         self.spent_before_step = 0.0
         self.history: list[tuple[float, float]] = []  # the work and the time after each interval
@@ -50,7 +51,9 @@ class StepController:
         self.spent_before_step = self.spent
         if self.fallback and now < self.fallback_until:
             self.route = self.fallback
-            step_size = min(self.fallback.step_size, self.fallback_until / SETTLED)
+            step_size = self.fallback.step_size
+            if self.fallback_until < self.end:
+                step_size = min(step_size, self.fallback_until / SETTLED)
         else:
             self.route = self.main
             step_size = self.main.step_size if self.main.certain else self.step_size
@@ -99,6 +102,8 @@ class StepController:
             return
         self.fallback_until = now + self.end * self.spent / GAMBLE / self.fallback.work
         self.step_size = self.end
+        if not now and self.fallback_until >= self.end:
+            self.candidate.outdone = True
         logger.debug(
             "%s takes over from t = %.4g to about %.4g", self.fallback.name, now, self.fallback_until
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from math import ceil, factorial, log2
+from math import ceil, factorial, floor, log2
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from bromwich.arrays import EPS, Array
 
 DEGREE = 12  # of Taylor's polynomial, which five products evaluate
 REACH = 0.3  # the norm of h G up to which its remainder, 0.3^13 / 13!, is below rounding
+FACTORIALS = np.array([float(factorial(k)) for k in range(1, DEGREE + 1)])
+SMALL = 32  # with fewer rows, a squaring costs less than finding out whether it can be saved
+MOST_SAVED = 2.0**10  # the terms of the polynomial may grow this much larger before they cancel
 JITTER = 8 * EPS  # times that differ by this fraction are one time, rounded in two ways
 # Products of entries below NEGLIGIBLE underflow, which slows a matrix of more than LARGE rows tenfold. They
 # are set to zero, unless the matrix grows so much that they could come to matter.
@@ -27,8 +30,8 @@ class Steps:
     ----------
     generator : ndarray
         G. Its first `size` unknowns are the state, and the others generate a source.
-    norm : float
-        The norm of G.
+    norm, source_norm : float
+        The norm of G, and that of its part that generates the source.
     usual, longest : float
         A step that is to take a single product, and the longest step that will be needed.
     disturbance : float
@@ -38,13 +41,29 @@ class Steps:
     """
 
     def __init__(
-        self, generator: Array, size: int, norm: float, usual: float, longest: float, disturbance: float = 0.0
+        self,
+        generator: Array,
+        size: int,
+        norm: float,
+        usual: float,
+        longest: float,
+        *,
+        source_norm: float = 0.0,
+        disturbance: float = 0.0,
     ) -> None:
         self.generator = generator.T  # states are rows
         self.size, self.norm, self.disturbance = size, norm, disturbance
-        self.shortest = usual / 2.0 ** ceil(log2(max(norm * usual / REACH, 1)))
+        # Taylor's remainder depends on the norms of the higher powers, which can be far smaller than that
+        # of G suggests (Al-Mohy and Higham). Each halving that is saved is one squaring less.
+        scale = usual / 2.0 ** ceil(log2(max(norm * usual / REACH, 1)))
+        powers = _powers(scale * self.generator)
+        self.shortest = scale
+        if scale < usual and size > SMALL:
+            cube, fourth = np.abs(powers[2:, :size, :size]).sum(axis=1).max(axis=1)
+            reach = max(cube ** (1 / 3), fourth ** (1 / 4), scale * source_norm, REACH / MOST_SAVED)
+            self.shortest = min(scale * 2.0 ** floor(log2(max(REACH / reach, 1))), usual)
         self.levels = 1 + int(log2(longest * (1 + JITTER) / self.shortest))
-        self.changes: tuple[Array, ...] = (_taylor(self.shortest * self.generator),)
+        self.changes: tuple[Array, ...] = (_taylor(powers, self.shortest / scale),)
 
     @property
     def complete(self) -> bool:
@@ -62,7 +81,8 @@ class Steps:
     def _squared(self, changes: tuple[Array, ...], level: int, flush: bool) -> tuple[Array, ...]:
         state = slice(self.size)
         while len(changes) <= level:
-            change = changes[-1] @ changes[-1] + 2 * changes[-1]
+            change = changes[-1] @ changes[-1]
+            change += 2 * changes[-1]
             if flush:
                 sizes = np.abs(change[state, state])
                 if not sizes.max() < VAST_GROWTH:
@@ -102,8 +122,11 @@ class Steps:
         return states
 
     def _change_of(self, states: Array, level: int) -> Array:
-        change = self.change(level)
-        result = _times(states, change)
+        change, size = self.change(level), self.size
+        if size < len(change) and size > SMALL and not states[..., :size].any():  # a source alone, from rest
+            result = _times(states[..., size:], change[size:])
+        else:
+            result = _times(states, change)
         if self.disturbance:
             result += self.disturbance * change.diagonal() * states
         return result
@@ -122,15 +145,23 @@ class Steps:
 
 
 def _times(rows: Array, matrix: Array) -> Array:
-    return (rows.reshape(-1, len(matrix)) @ matrix).reshape(rows.shape)
+    return (rows.reshape(-1, len(matrix)) @ matrix).reshape(*rows.shape[:-1], -1)
 
 
-def _taylor(x: Array) -> Array:
-    """exp(x) - I, as a polynomial in x^4 whose coefficients are quartics (Paterson and Stockmeyer)."""
-    square = x @ x
-    powers = np.array([x, square, square @ x, square @ square])
-    weights = np.array([1 / factorial(k) for k in range(1, DEGREE + 1)]).reshape(-1, len(powers))
-    low, middle, high = (weights @ powers.reshape(len(powers), -1)).reshape(-1, *x.shape)
+def _powers(x: Array) -> Array:
+    """The first four powers."""
+    powers = np.empty((4, *x.shape), x.dtype)
+    powers[0] = x
+    np.matmul(x, x, out=powers[1])
+    np.matmul(powers[1], x, out=powers[2])
+    np.matmul(powers[1], powers[1], out=powers[3])
+    return powers
+
+
+def _taylor(powers: Array, factor: float) -> Array:
+    """exp(factor x) - I, as a polynomial in x^4 whose coefficients are quartics (Paterson and Stockmeyer)."""
+    weights = (factor ** np.arange(1, DEGREE + 1) / FACTORIALS).reshape(-1, len(powers))
+    low, middle, high = (weights @ powers.reshape(len(powers), -1)).reshape(-1, *powers[0].shape)
     return low + powers[-1] @ (middle + powers[-1] @ high)
 
 

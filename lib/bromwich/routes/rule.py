@@ -59,7 +59,9 @@ class Rule:
 
     def __init__(self, workspace: Workspace, whole: Interval, tally: Tally) -> None:
         self.workspace, self.pencil, self.step_size = workspace, workspace.pencil, whole.end
-        self.enclosure = workspace.spectrum.enclosure(whole.end, tally, factorise=True)
+        self.enclosure = workspace.spectrum.narrowed(
+            workspace.spectrum.enclosure(whole.end, tally, factorise=True)
+        )
         self.work = np.inf
         if not self.enclosure.proved or self.enclosure.rate * whole.end > HARMLESS:
             return
@@ -93,6 +95,8 @@ class Rule:
 
     def _norms(self, states: Array) -> Array:
         """What multiplies the rule's error: the norms in the inner product of M, as max norms."""
+        if self.enclosure.scaling is not None:
+            states = states / self.enclosure.scaling
         is_flat = self.enclosure.region is not None and not self.enclosure.region.height
         return (1 if is_flat else CROUZEIX) * self.enclosure.norm_constant * self.pencil.mass_norms(states)
 

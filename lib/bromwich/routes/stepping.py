@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bromwich.arrays import EPS, Array, max_norm
-from bromwich.linalg.steps import Steps, scan
+from bromwich.linalg.steps import SMALL, Steps, scan
 from bromwich.problem.signals import CHUNK, Grid, Input
 
 LOW_DEGREE = 2  # a chain of higher degree uses up the order of Taylor's polynomial, and needs shorter steps
@@ -27,10 +27,10 @@ def make_steps(generator: Array, loads: Array, source: Input, grid: Grid, varian
     """The step matrices for this grid. Row j of `loads` is the column of B for signal j.
 
     The coefficients w_j of exp(rate s) sum_j w_j (s / unit)^j obey w_j' = rate w_j + (j + 1) w_(j+1) / unit.
-    A `variant` starts from a shorter step, and disturbs the last digit of each step.
+    A `variant` disturbs the last digit of each step.
     """
     m, signals = len(generator), len(loads)
-    norm, matrix = float(np.abs(generator).sum(axis=1).max(initial=0)), generator
+    matrix, source_norm = generator, 0.0
     if components := [part for part in source.components if not part.impulsive]:
         size, first = bordered_size(m, source), m
         matrix = np.zeros((size, size), np.result_type(generator, loads, *(part.rate for part in components)))
@@ -44,10 +44,17 @@ def make_steps(generator: Array, loads: Array, source: Input, grid: Grid, varian
             matrix[:m, first : first + signals] = loads.T
             first = own.stop
             speed = part.degree / grid.lengths[grid.lengths > 0].min() if part.degree > LOW_DEGREE else 0
-            norm = max(norm, abs(part.rate) + speed)
-    finer = 2.0 ** (variant % 3)
-    disturbance = (-1) ** variant * EPS if variant else 0.0
-    return Steps(matrix, m, finer * norm, grid.usual, grid.times[-1], disturbance)
+            source_norm = max(source_norm, abs(part.rate) + speed)
+    norm = max(float(np.abs(generator).sum(axis=1).max(initial=0)), source_norm)
+    if not variant:
+        return Steps(matrix, m, norm, grid.usual, grid.times[-1], source_norm=source_norm)
+    # A shorter first step changes the rounding of every squaring, but disturbing G does that too. So it is
+    # taken only where it costs nothing to speak of.
+    finer = 2.0 ** (variant % 3) if m <= SMALL else 1.0
+    disturbance = (-1) ** variant * EPS
+    return Steps(
+        matrix, m, finer * norm, grid.usual, grid.times[-1], source_norm=source_norm, disturbance=disturbance
+    )
 
 
 def simulate(

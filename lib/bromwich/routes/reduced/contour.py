@@ -17,6 +17,9 @@ from bromwich.routes.interval import Transformed
 NEAR = 3.0  # a mode with |Re z| t or Im z t up to about this costs the contour nothing
 LEAST_CONDITION, MOST_CONDITION = 300.0, 1e6  # of an eigenvalue that is taken as a residue, by the precision
 NODE_WORK, LEAST_NODES, MOST_NODES = 2e9, 4000, 100_000  # one contour's nodes times the model's entries
+# After an impulse the model can also be solved in steps. Those are cheaper than a contour with more than
+# FEW_NODES, whose nodes times the number of times exceed MOST_TERMS.
+FEW_NODES, MOST_TERMS = 300, 50_000
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,8 @@ class _Transfer:
 
         enclosed = np.r_[np.delete(poles, np.r_[chosen, np.flatnonzero(~self.genuine)]), singularities]
         max_nodes = int(np.clip(NODE_WORK / model.triangle.size, LEAST_NODES, MOST_NODES))
+        if signal is None:
+            max_nodes = min(max_nodes, max(MOST_TERMS // len(times), FEW_NODES))
         floor = float(np.abs(residues).sum(axis=0).max())
         inverse = invert(remainder, enclosed, window, max_nodes, scan=True, floor=floor)
 

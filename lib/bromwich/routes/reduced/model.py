@@ -52,7 +52,7 @@ class Model:
         if not isinstance(task.signal, Input):
             return self._by_contour(task, task.signal, precision)
         if task.impulsive:
-            with suppress(TooLong):  # far modes may be too ill-conditioned to be residues
+            with suppress(TooLong):  # far modes that are too ill-conditioned to be residues need many nodes
                 return self._by_contour(task, None, precision)
         return self._by_steps(task.signal, task)
 

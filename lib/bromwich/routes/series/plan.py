@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bromwich.arrays import EPS, Array
+from bromwich.enclosure.enclose import Disc
 from bromwich.linalg.pencil import Pencil
 from bromwich.routes import forecast
 from bromwich.routes.interval import Interval
@@ -61,28 +62,24 @@ class Demand:
 
 
 class PlanKey(NamedTuple):
-    """`right` is the right end of the region that the ellipse must hold, or None if it holds Ritz values."""
+    """`shape` is the right end and the height of the region, or None if the ellipse holds Ritz values."""
 
     demand: Demand
-    right: float | None
+    shape: tuple[float, float] | None
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The ellipse and the length of the intervals, with the number of products and the work in all.
-
-    A plan is `imprecise` if rounding alone is expected to be well above the tolerance.
-    """
+    """The ellipse and the length of the intervals, with the number of products and the work in all."""
 
     ellipse: Ellipse
     step_size: float
     products: float
     work: float
-    imprecise: bool
 
 
-def make_plan(pencil: Pencil, points: Array, demand: Demand) -> Plan:
-    """The cheapest plan for an ellipse around `points`.
+def make_plan(pencil: Pencil, points: Array, disc: Disc | None, demand: Demand) -> Plan:
+    """The cheapest plan for an ellipse around `points`, or for the `disc`, whose polynomials are powers.
 
     1. The terms of a series are as large as exp(z t) at the ellipse's right end. The digits that the
        tolerance leaves to spare decide how large that may be, and so the least number of intervals.
@@ -93,7 +90,15 @@ def make_plan(pencil: Pencil, points: Array, demand: Demand) -> Plan:
     room = min(max(float(np.log(demand.tol / (HEADROOM * rounding))), LEAST_ROOM), MOST_ROOM)
     product = demand.columns * forecast.series_product(pencil, demand.real)
     ellipse, least = fit(points, t, tail, room, forecast.INTERVAL_WORK / product)
+    plans = [_with_intervals(ellipse, least, tail, product, demand)]
+    if disc is not None:
+        circle = Ellipse(disc.centre, disc.radius, 0.0)
+        plans.append(_with_intervals(circle, max(np.ceil(circle.right * t / room), 1), tail, product, demand))
+    return min(plans, key=lambda plan: plan.work)
 
+
+def _with_intervals(ellipse: Ellipse, least: float, tail: float, product: float, demand: Demand) -> Plan:
+    t = demand.end
     intervals = least * 2.0 ** np.arange(np.log2(demand.samples * MAX_SAMPLES))
     terms = ellipse.terms(t / intervals, tail / intervals)
     samples = np.ceil(demand.samples / intervals)
@@ -101,7 +106,7 @@ def make_plan(pencil: Pencil, points: Array, demand: Demand) -> Plan:
     works = forecast.series(intervals, terms, product, samples, sums)
     best = np.argmin(np.where(2 * terms * samples <= MAX_SAMPLES, works, np.inf))
     products = demand.columns * intervals[best] * terms[best]
-    return Plan(ellipse, t / intervals[best], products, works[best], rounding > HEADROOM * demand.tol)
+    return Plan(ellipse, t / intervals[best], products, works[best])
 
 
 def around(ritz_values: list[Array], real: bool, t: float) -> Array:

@@ -23,7 +23,7 @@ from bromwich.log import logger
 from bromwich.routes import forecast
 from bromwich.routes.interval import Interval, StepResult, Unsuited
 from bromwich.routes.series.faber import Ellipse, polynomials
-from bromwich.routes.series.plan import Demand, PlanKey, around, make_plan
+from bromwich.routes.series.plan import Demand, Plan, PlanKey, around, make_plan
 from bromwich.routes.series.product import make_product
 from bromwich.routes.workspace import Workspace
 from bromwich.stats import Tally
@@ -77,10 +77,6 @@ class Series:
             return pencil.operator
         return not sp.issparse(pencil.A) or WIDE * self.enclosure.rate > pencil.radius
 
-    @property
-    def imprecise(self) -> bool:
-        return self.plan.imprecise
-
     def prepare(self, tally: Tally) -> None:
         pencil, spectrum = self.pencil, self.workspace.spectrum
         if pencil.weights is None:
@@ -91,12 +87,15 @@ class Series:
             self.ritz = [] if self.enclosure.bounded else self.ritz or [spectrum.ritz_values(tally)]
             self._plan()
 
-    def aim_at(self, whole: Interval) -> bool:
-        """Plan again for a lower tolerance. Return whether the intervals are now shorter."""
-        before = self.step_size
+    def aim_at(self, whole: Interval, most_work: float) -> bool:
+        """Plan again for a lower tolerance, if that fits `most_work`. Say whether intervals got shorter."""
+        demand, step_size = self.demand, self.step_size
         self.demand = Demand.of(self.pencil, whole)
         self._plan()
-        return self.step_size < before
+        if self.work > most_work:
+            self.demand = demand
+            self._plan()
+        return self.step_size < step_size
 
     def _check_mass(self, tally: Tally) -> float:
         """About the condition number of M: the error, in units of eps, of solving for a known vector."""
@@ -112,11 +111,16 @@ class Series:
 
     def _plan(self) -> None:
         pencil, demand, region = self.pencil, self.demand, self.enclosure.region
-        if len(self.ritz) > 1:  # the further sets belong to this call alone
-            self.plan = make_plan(pencil, self._outline(), demand)
+        disc = self.enclosure.disc if self.enclosure.bounded else None
+
+        def make() -> Plan:
+            return make_plan(pencil, self._outline(), disc, demand)
+
+        if len(self.ritz) > 1 or not (self.ritz or region):  # further Ritz values belong to this call alone
+            self.plan = make()
         else:
-            key = PlanKey(demand, None if self.ritz else np.inf if region is None else region.right)
-            self.plan = self.workspace.plans.get(key, lambda: make_plan(pencil, self._outline(), demand))
+            shape = (region.right, region.height) if region and not self.ritz else None
+            self.plan = self.workspace.plans.get(PlanKey(demand, shape), make)
         self.step_size, self.work = self.plan.step_size, self.plan.work
         self.proved, self.rate = self.enclosure.bounded, np.inf
         if not self.proved:  # growth must be measured, by another run
