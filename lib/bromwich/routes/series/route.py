@@ -199,6 +199,8 @@ class Series:
 
         lengths = row_norms(rows) if self.enclosure.region is None else pencil.mass_norms(rows)
         norms = 2 * self.enclosure.norm_constant * lengths
+        if not self.proved:  # the terms may turn out larger than their bound, and a few more cost little
+            allowed = allowed / DIVERGED
         needed = tails > (allowed / (norms + TINY)).min(axis=1, keepdims=True)
         count = min(max(int(needed.any(axis=0).sum()), 1), tails.shape[1] - 1)
         weights, q = weights[:, :count], self.plan.ellipse.q
