@@ -1,5 +1,6 @@
 """The whole ledger as one Markdown page, with a section for each item of the paper."""
 
+import re
 from collections.abc import Mapping
 from itertools import groupby
 
@@ -32,7 +33,7 @@ def readable(row: Row) -> dict[str, str]:
     """Return a row under the headings that a reader sees."""
     verdict = "**differs**" if row["verdict"] == "differs" else row["verdict"]
     warning = "Rounding could turn this verdict." if fragile(row) else ""
-    return {
+    cells = {
         "Quantity": row["quantity"],
         "Paper": row["paper"] or "in words",
         "Ours": row["here"],
@@ -40,6 +41,8 @@ def readable(row: Row) -> dict[str, str]:
         "Verdict": verdict,
         "Note": f"{row['note']} {warning}".strip(),
     }
+    # A line may break after a hyphen, which would split a number such as 5e-8.
+    return {heading: re.sub(r"(?<=\de)-", "\N{MINUS SIGN}", cell) for heading, cell in cells.items()}
 
 
 def text(parts: Parts) -> str:
