@@ -9,6 +9,7 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from time import process_time
 from typing import Any
 
 import numpy as np
@@ -19,13 +20,18 @@ from threadpoolctl import threadpool_limits
 import bromwich as bw
 from workbook.validation.families import BASIC, Family, decades
 from workbook.validation.practice import PRACTICE
+from workbook.validation.small_systems import SMALL_SYSTEMS
 from workbook.validation.special import SPECIAL, Special
+from workbook.validation.structures import STRUCTURES
 from workbook.validation.transforms import TRANSFORMS
 
 Terms = list[tuple[NDArray, complex, int, float]]  # vector, rate, power, start
 
-ALL = [*BASIC, *PRACTICE, *SPECIAL, *TRANSFORMS]
+ALL = [*BASIC, *PRACTICE, *SPECIAL, *TRANSFORMS, *STRUCTURES, *SMALL_SYSTEMS]
 USES = ["one start"] * 5 + ["block", "reuse", "long signal"]
+VERDICTS = ["kept", "out of reach", "refused", "needless", "estimate too low", "silent miss"]
+NEEDLESS = 0.1  # of the tolerance
+SLOWEST = 5  # trials that the command lists
 REACH = 100 * np.finfo(float).eps  # times a family's sensitivity: a tighter tolerance is rightly refused
 
 
@@ -33,8 +39,8 @@ REACH = 100 * np.finfo(float).eps  # times a family's sensitivity: a tighter tol
 class Trial:
     """The error and the estimate are relative to the peak, at the time where the error is largest.
 
-    The verdict is "kept", "refused", "out of reach" (refused, as rounding demands), "estimate too low" or
-    "silent miss".
+    The verdict is one of VERDICTS. A refusal is "needless" if the answer that it carries was in fact ten
+    times inside the tolerance. Others are "out of reach" if rounding demands them, and else "refused".
     """
 
     seed: int
@@ -48,6 +54,7 @@ class Trial:
     reference_accuracy: float = np.nan
     note: str = ""
     use: str = USES[0]
+    seconds: float = np.nan
 
 
 def _direction(rng: Generator, family: Family) -> NDArray:
@@ -131,14 +138,16 @@ def trial(seed: int) -> Trial:
         source = [-(family.A @ steady) / unit, *([] if source is None else [source])]
     peaks = np.maximum.accumulate(np.maximum(np.abs(truth).max(axis=1), np.abs(u0 + steady).max())) + 1e-300
     result = Trial(seed, name, len(u0), str(kind), rtol, "kept", reference_accuracy=family.accuracy, use=use)
+    started, refusal = process_time(), None
     try:
-        u, estimates, route = _solve(rng, family, u0 + steady, times * unit, unit, source, rtol, use)
+        solution = _solve(rng, family, u0 + steady, times * unit, unit, source, rtol, use)
     except bw.BromwichError as error:
-        return replace(
-            result,
-            verdict="refused" if rtol > REACH * family.sensitivity else "out of reach",
-            note=str(error),
-        )
+        solution, refusal = getattr(error, "solution", None), error
+    result = replace(result, seconds=process_time() - started)
+    rightly = "refused" if rtol > REACH * family.sensitivity else "out of reach"
+    if solution is None:
+        return replace(result, verdict=rightly, note=str(refusal))
+    u, estimates = solution.u[..., 1] if use == "block" else solution.u, np.asarray(solution.error_estimate)
     errors = np.abs(u - truth).max(axis=1)
     # The tolerance and the accuracy of the reference follow the peak, which may lie between the times.
     suspect = np.minimum(0.1 * rtol * peaks, 10 * estimates + family.accuracy * peaks)
@@ -147,7 +156,10 @@ def trial(seed: int) -> Trial:
         sizes = np.array([np.abs(exact(t)).max() for t in between])
         peaks = np.maximum(peaks, [sizes[between <= t].max(initial=0) for t in times])
     verdict, worst = "kept", np.argmax(errors / peaks)
-    if not (errors <= rtol * peaks).all():
+    if refusal:
+        is_needless = (errors <= NEEDLESS * rtol * peaks).all()
+        verdict = "needless" if is_needless else rightly
+    if not refusal and not (errors <= rtol * peaks).all():
         verdict = "silent miss"
     elif (errors > 10 * estimates + family.accuracy * peaks * np.sqrt(len(times))).any():
         verdict = "estimate too low"
@@ -156,32 +168,37 @@ def trial(seed: int) -> Trial:
         verdict=verdict,
         error=errors[worst] / peaks[worst],
         estimate=estimates[worst] / peaks[worst],
-        note=route,
+        note=str(refusal or solution.stats.route),
     )
 
 
 def _solve(
     rng: Generator, family: Family, u0: NDArray, t: NDArray, unit: float, source: Any, rtol: float, use: str
-) -> tuple[NDArray, NDArray, str]:
+) -> bw.Solution:
     """From u0 alone, as one column of a block, or on a Propagator that has served other starts."""
     flow = bw.Propagator(family.A / unit, mass=family.mass, rtol=rtol)
     if use == "block":
-        solution = flow.solve(np.column_stack([u0 * 1e3, u0, u0 / 2]), t, source=source)
-        return solution.u[..., 1], np.asarray(solution.error_estimate), solution.stats.route
+        return flow.solve(np.column_stack([u0 * 1e3, u0, u0 / 2]), t, source=source)
     for _ in range(3 if use == "reuse" else 0):
         with suppress(bw.AccuracyError):
             flow.solve(u0 * 0 + rng.random(), t[-1] * rng.choice([1, 1, 0.3]))
-    solution = flow.solve(u0, t, source=source)
-    return solution.u, np.asarray(solution.error_estimate), solution.stats.route
+    return flow.solve(u0, t, source=source)
 
 
 def _special(result: Trial, special: Special) -> Trial:
+    started, refusal = process_time(), None
     try:
-        error = float((np.abs(special.run(result.rtol) - special.exact) / special.scale).max())
-    except bw.BromwichError as refusal:
+        answer = special.run(result.rtol)
+    except bw.BromwichError as cause:
+        answer, refusal = getattr(getattr(cause, "solution", None), "u", None), cause
+    result = replace(result, seconds=process_time() - started, reference_accuracy=special.accuracy)
+    if np.shape(answer) != np.shape(special.exact) and refusal:
         return replace(result, verdict="refused", note=str(refusal))
-    verdict = "kept" if error <= result.rtol else "silent miss"
-    return replace(result, verdict=verdict, error=error, reference_accuracy=special.accuracy)
+    error = float((np.abs(answer - special.exact) / special.scale).max())
+    if refusal:
+        verdict = "needless" if error <= NEEDLESS * result.rtol else "refused"
+        return replace(result, verdict=verdict, error=error, note=str(refusal))
+    return replace(result, verdict="kept" if error <= result.rtol else "silent miss", error=error)
 
 
 def sweep(seeds: range) -> list[Trial]:
@@ -192,14 +209,13 @@ def sweep(seeds: range) -> list[Trial]:
 
 def table(trials: list[Trial]) -> str:
     """The verdicts by family, in Markdown."""
-    verdicts = ["kept", "out of reach", "refused", "estimate too low", "silent miss"]
     counts = Counter((group, one.verdict) for one in trials for group in (one.family, "all"))
     groups = [
         *dict.fromkeys(one.family for one in sorted(trials, key=lambda one: one.seed % len(ALL))),
         "all",
     ]
-    rows = [["family", *verdicts], ["---"] * (1 + len(verdicts))]
-    rows += [[group, *(str(counts[group, verdict]) for verdict in verdicts)] for group in groups]
+    rows = [["family", *VERDICTS], ["---"] * (1 + len(VERDICTS))]
+    rows += [[group, *(str(counts[group, verdict]) for verdict in VERDICTS)] for group in groups]
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
@@ -207,4 +223,7 @@ if __name__ == "__main__":
     count, first = int(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 0
     trials = sweep(range(first, first + count))
     print(*(one for one in trials if one.verdict != "kept"), table(trials), sep="\n")
+    print("The slowest:")
+    for one in sorted(trials, key=lambda one: -one.seconds)[:SLOWEST]:
+        print(f"{one.seconds:.1f} s for seed {one.seed}: {one.family}, n = {one.n}, {one.verdict}")
     sys.exit(any(one.verdict in ("silent miss", "estimate too low") for one in trials))
