@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from math import ulp
 
 import numpy as np
 
-from bromwich.arrays import Matrix, max_norm
+from bromwich.arrays import Array, Matrix, max_norm
 from bromwich.engine.attempts import best_run
 from bromwich.engine.context import Context
 from bromwich.engine.run import Run, errors_and_sizes
@@ -20,10 +21,8 @@ from bromwich.problem.signals import Input
 from bromwich.routes.interval import Interval
 
 NEGLIGIBLE = 1e-3  # of rtol: rounding in a source whose integral is so small beside the source's own
-DOUBT_RTOL, DOUBT_SHARE = (
-    1e-2,
-    1e-2,
-)  # the tolerance for the effect of that rounding, and its share of the goal
+DOUBT_RTOL = 1e-2  # the effect of that rounding is computed to this relative tolerance ...
+DOUBT_SHARE = 1e-2  # ... or to this share of the error that the goal allows
 
 
 def with_assembled(
@@ -37,7 +36,7 @@ def with_assembled(
     """The best run for the terms and tables of `forcing`, and for the `tabulated` transforms."""
     assembled = assemble(forcing, context.pencil.n, whole.end, whole.real, tabulated)
     driven = _driven_by(context, whole, assembled.source)
-    run = to_any_goal(context, driven, output, goal)
+    run = _from_first_knot(context, driven, output, goal)
     if assembled.doubt is None:
         return run
     doubt = _driven_by(context, replace(whole, states=0 * whole.states[:1]), assembled.doubt)
@@ -49,6 +48,32 @@ def with_assembled(
 def _driven_by(context: Context, whole: Interval, source: Input) -> Interval:
     source = source.between(0.0, whole.end)
     return replace(whole, source=replace(source, vectors=context.pencil.balanced(source.vectors)))
+
+
+def _from_first_knot(context: Context, driven: Interval, output: Matrix | None, goal: Goal) -> Run:
+    """A system at rest stays at rest until its source begins, so the clock can start there."""
+    begin = min((part.knots[0] for part in driven.source.components), default=0.0)
+    origin = begin - begin % ulp(driven.end)  # subtracting it from a later time rounds nothing
+    if not origin or driven.states.any():
+        return to_any_goal(context, driven, output, goal)
+    logger.debug("the system is at rest until t = %.6g, from which time is counted", origin)
+    resting = int(np.searchsorted(driven.times, begin, side="right"))
+    source = driven.source.between(origin, driven.end)
+    run = to_any_goal(
+        context, replace(driven, source=source, times=driven.times[resting:] - origin), output, goal
+    )
+
+    def padded(array: Array) -> Array:
+        return np.concatenate([np.zeros((resting, *array.shape[1:]), array.dtype), array])
+
+    return replace(
+        run,
+        values=padded(run.values),
+        errors=padded(run.errors),
+        rounding=padded(run.rounding),
+        peaks=padded(run.peaks),
+        entry_errors=None if run.entry_errors is None else padded(run.entry_errors),
+    )
 
 
 def _is_negligible(doubt: Interval, driven: Interval, goal: Goal) -> bool:

@@ -8,7 +8,7 @@ a few digits, each time with errors that are relative to the new start.
 from __future__ import annotations
 
 from dataclasses import replace
-from math import log
+from math import log, ulp
 
 import numpy as np
 import scipy.linalg as la
@@ -33,6 +33,7 @@ RESTART_SHARE = 1 / 30  # of the tolerance, for each restart; most use far less 
 LEAST_DROP, MOST_DROP = 1 / 30, 1e-5  # by which the solution may fall between two restarts
 CAUTION = 0.75  # of the length that would give just that drop
 FIRST_TRY = 1e-4  # the relative tolerance of restarts, while only an atol is known
+FEW_DIGITS = 64  # a stretch is at least so many units in the last place of its times long
 RATE_STEPS = 20  # of Arnoldi's method, which find the slowest mode to many digits if it stands apart
 
 
@@ -118,6 +119,7 @@ def _by_restarts(context: Context, whole: Interval, rtol: float, atol: float) ->
     values = np.empty((len(times), starts, n), whole.states.dtype)
     errors = np.empty((len(times), starts))
     states = np.vstack([whole.states, whole.states])
+    knots = whole.source.knots()
     inherited = np.zeros(starts)  # the relative error of the stretches so far
     now, done, step_size, stretches = 0.0, 0, whole.end, 0
     while now < whole.end:
@@ -131,8 +133,8 @@ def _by_restarts(context: Context, whole: Interval, rtol: float, atol: float) ->
         sizes, made = max_norm(first), run.errors[:, :starts]
         peaks = run.peaks[:, :starts] + TINY
         fallen = float(((sizes + atol + TINY / EPS) / peaks).min())
-        if fallen < drop and step_size > np.sqrt(EPS) * end:
-            step_size = (end - now) / FIRST_CUT
+        if fallen < drop and (shorter := _shorter_stretch(knots, now, end)):
+            step_size = shorter
             continue
 
         count = rows.stop - rows.start
@@ -145,3 +147,15 @@ def _by_restarts(context: Context, whole: Interval, rtol: float, atol: float) ->
         step_size = (end - now) * min(max(ratio, 1 / STEP_RATIO), FIRST_CUT)
         now, done, stretches = end, rows.stop, stretches + 1
     return replace(run, values=values, errors=errors, rounding=errors, proved=False, intervals=stretches)
+
+
+def _shorter_stretch(knots: Array, now: float, end: float) -> float | None:
+    """The length to try after the solution has fallen too far, or None if it falls at once, as by a jump.
+
+    A stretch with knots ends at one of them, since the solution may rest before it and decay just after.
+    """
+    inside = knots[(now + FEW_DIGITS * ulp(end) < knots) & (knots < end)]
+    if len(inside):
+        return float(inside[len(inside) // 2]) - now
+    age = end - knots[knots < end].max(initial=0)
+    return (end - now) / FIRST_CUT if end - now > max(np.sqrt(EPS) * age, FEW_DIGITS * ulp(end)) else None

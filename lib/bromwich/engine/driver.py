@@ -10,7 +10,7 @@ from time import perf_counter
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bromwich.arrays import Array, Matrix, all_real
+from bromwich.arrays import EPS, Array, Matrix, all_real
 from bromwich.checks import as_times, shape_of
 from bromwich.engine.attempts import best_run, repeated_step
 from bromwich.engine.context import Context
@@ -78,7 +78,7 @@ def solve(setup: Setup, problem: Problem, t: ArrayLike, goal: Goal, started: flo
     started, tally = started or perf_counter(), Tally()
     _check_size(setup, problem, 1 if type(t) is float else prod(shape_of(t, "t")), goal)
     t = as_times(t, "t")
-    times, places = _distinct_positive(t.reshape(-1))
+    times, places = _distinct_positive(_without_underflow(setup, problem, t.reshape(-1), goal))
 
     if not len(times):
         run, error = _at_time_zero(problem, 0), None
@@ -86,6 +86,11 @@ def solve(setup: Setup, problem: Problem, t: ArrayLike, goal: Goal, started: flo
         try:
             with numerics():
                 run, error = _solve(setup, problem, times, goal, tally)
+        except OverflowError:
+            raise AccuracyError(
+                f"t = {times[-1]:g} is so far from the time scales of A that the shifts overflow. "
+                "Ask for a time nearer to them, or change the unit of time."
+            ) from None
         except OutOfMemory:
             raise
         except MemoryError as cause:
@@ -193,6 +198,21 @@ def _check_size(setup: Setup, problem: Problem, times: int, goal: Goal) -> None:
     )
 
 
+def _without_underflow(setup: Setup, problem: Problem, t: Array, goal: Goal) -> Array:
+    """Replace by zero each time that is too short to compute with, if nothing can have changed by then."""
+    if not len(t) or t.min() >= SHORTEST or not (tiny := (t > 0) & (t < SHORTEST)).any():
+        return t
+    with numerics():
+        pencil, longest = setup.plain().pencil, t[tiny].max()
+    is_plain = problem.forcing.is_empty() and problem.order == 1 and goal.relative_to != "entry"
+    if not (is_plain and pencil.weights is not None and pencil.radius * longest < EPS):
+        raise InputError(
+            f"t holds {longest:g}, which is too close to underflow. Give 0 or a time above {SHORTEST:g}, "
+            "or change the unit of time."
+        )
+    return np.where(tiny, 0, t)
+
+
 def _distinct_positive(t: Array) -> tuple[Array, Array | None]:
     """Those of the times, sorted, and the place of each of `t` in a list of zero followed by them.
 
@@ -202,11 +222,6 @@ def _distinct_positive(t: Array) -> tuple[Array, Array | None]:
     if not len(t) or t[0] == 0 or (len(t) > 1 and not (t[1:] > t[:-1]).all()):
         times, places = np.unique(np.r_[0, t], return_inverse=True)
         times, places = times[1:], places[1:]
-    if len(times) and times[0] < SHORTEST:
-        raise InputError(
-            f"t holds {times[0]:g}, which is too close to underflow. Give 0 or a time above {SHORTEST:g}, "
-            "or change the unit of time."
-        )
     return times, places
 
 

@@ -17,6 +17,7 @@ from bromwich.log import logger
 from bromwich.problem.goal import Goal
 from bromwich.routes.interval import Interval, read
 
+WORTH_A_TRY = 5e-14  # of the peak. The route `nodes` is so dear that the others are tried down to this
 CHEAP = 1e8  # operations. Uniformisation that costs less is tried before any other route
 
 
@@ -34,7 +35,7 @@ def to_any_goal(context: Context, whole: Interval, output: Matrix | None, goal: 
     allowed = goal.allowed(errors_and_sizes(run, goal)[1]).reshape(*run.peaks.shape, -1).min(axis=2)
     needed = float((allowed / (run.peaks + TINY)).min())
     logger.debug("the goal asks for errors of %.1e times the peak", needed)
-    if needed > REACHABLE or whole.order < 1:
+    if needed > (REACHABLE if goal.relative_to == "present" else WORTH_A_TRY) or whole.order < 1:
         run = best_run(context, whole, Goal(AIM * max(needed, EPS), 0.0))
     if excess(run, goal) <= 1 or whole.order < 1:  # a fractional equation cannot start again
         return run
