@@ -16,6 +16,7 @@ from bromwich.engine.setup import Setup
 from bromwich.errors import InputError
 from bromwich.limits import Limits, as_limits
 from bromwich.linalg.parallel import check_executor, numerics
+from bromwich.linalg.solver_option import SolverOption, check_solver
 from bromwich.problem.goal import as_goal
 from bromwich.problem.matrices import as_output
 from bromwich.problem.operators import as_operator
@@ -54,6 +55,7 @@ class Propagator:
         atol: float = 0.0,
         relative_to: str = "peak",
         order: float = 1,
+        solver: SolverOption = "auto",
         executor: Any = None,
         progress: bool = False,
         max_work: float = 1e11,
@@ -71,7 +73,7 @@ class Propagator:
             raise InputError(
                 "order below 1 needs a factorisation, which a LinearOperator does not allow. Give a sparse A."
             )
-        self._setup = Setup(A, mass, limits, check_executor(executor), progress)
+        self._setup = Setup(A, mass, limits, check_executor(executor), progress, check_solver(solver))
 
     def solve(
         self, u0: ArrayLike, t: ArrayLike, *, source: Any = None, output: Matrix | None = None
@@ -116,6 +118,7 @@ def solve(
     atol: float = 0.0,
     relative_to: str = "peak",
     order: float = 1,
+    solver: SolverOption = "auto",
     executor: Any = None,
     progress: bool = False,
     max_work: float = 1e11,
@@ -146,6 +149,10 @@ def solve(
         What `rtol` multiplies: the peak, the largest entry at that time, or each entry's own size.
     order : float
         Below 1, the time derivative is Caputo's of this order.
+    solver : {"auto", "direct", "iterative"} or callable
+        How systems with S = z * mass - A are solved: by an LU, by an iteration with multigrid from pyamg, or
+        by whichever is forecast to be cheaper. A function gets the sparse matrix S, and returns a function
+        that solves S x = b for one vector, exactly or roughly.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Where independent work runs. By default, on a thread for each core.
     progress : bool
@@ -181,6 +188,7 @@ def solve(
         atol=atol,
         relative_to=relative_to,
         order=order,
+        solver=solver,
         executor=executor,
         progress=progress,
         max_work=max_work,

@@ -24,7 +24,9 @@ class Stats:
     proved : bool
         Whether a theorem bounds the error of approximation. Rounding is estimated either way.
     factorisations, solves, products : int
-        LU factorisations, solves with them, and products with A. The probes' are included.
+        LUs of the whole matrix, solves with z M - A, and products with A. The probes' are included.
+    iterations : int
+        Inner iterations of those solves, each with one cycle of multigrid or one call of the caller's solver.
     nodes : int
         Quadrature nodes in the contours that were summed for the answer.
     steps : int
@@ -45,6 +47,7 @@ class Stats:
     residues: int
     seconds: dict[str, float]
     proved: bool = False
+    iterations: int = 0
 
 
 class Tally:

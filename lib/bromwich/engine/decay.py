@@ -76,7 +76,9 @@ def _by_a_shift(context: Context, whole: Interval, goal: Goal) -> Run | None:
         return None
     logger.debug("the slowest mode decays at the rate %.6g, which is taken out of A", rate)
     diagonal = sp.diags_array(pencil.weights) if sp.issparse(pencil.A) else np.diag(pencil.weights)
-    shifted = Pencil(pencil.A - rate * diagonal, pencil.mass, pencil.limits, pencil.units)
+    shifted = Pencil(
+        pencil.A - rate * diagonal, pencil.mass, pencil.limits, pencil.units, solver=pencil.solver
+    )
     context = replace(context, workspace=Workspace(shifted, None))
     try:
         run = best_run(context, whole, Goal(AIM * goal.rtol, 0.0))

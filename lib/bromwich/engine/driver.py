@@ -244,6 +244,7 @@ def _stats(run: Run, tally: Tally, total: float) -> Stats:
         residues=run.residues,
         seconds={**tally.seconds, "total": total},
         proved=run.proved,
+        iterations=int(tally.counts["iterations"]),
     )
     logger.debug("finished on the route %s in %.3g s", stats.route, total)
     return stats

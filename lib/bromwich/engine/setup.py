@@ -11,6 +11,7 @@ from bromwich.arrays import Array, Matrix
 from bromwich.limits import Limits
 from bromwich.linalg.cache import Cache, Lazy, Store
 from bromwich.linalg.pencil import Pencil
+from bromwich.linalg.solver_option import SolverOption
 from bromwich.log import logger
 from bromwich.routes.workspace import Workspace
 
@@ -22,17 +23,25 @@ class Setup:
     """What a Propagator holds. A copy in another process leaves the executor and all caches behind."""
 
     def __init__(
-        self, A: Matrix, mass: Matrix | None, limits: Limits, executor: Any = None, progress: bool = False
+        self,
+        A: Matrix,
+        mass: Matrix | None,
+        limits: Limits,
+        executor: Any = None,
+        progress: bool = False,
+        solver: SolverOption = "auto",
     ) -> None:
         self.A, self.mass, self.limits = A, mass, limits
-        self.executor, self.progress = executor, progress
+        self.executor, self.progress, self.solver = executor, progress, solver
         self._plain: Lazy[Workspace] = Lazy()
         self._units: Cache[int, Array | None] = Cache(Store(max_items=2 * BALANCINGS))
         self._balanced: Cache[bytes, Workspace] = Cache(Store(max_items=BALANCINGS))
 
     def plain(self) -> Workspace:
         """The workspace in the caller's own units."""
-        return self._plain.get(lambda: Workspace(Pencil(self.A, self.mass, self.limits), self.executor))
+        return self._plain.get(
+            lambda: Workspace(Pencil(self.A, self.mass, self.limits, solver=self.solver), self.executor)
+        )
 
     def workspace(self, horizon: float) -> Workspace:
         """The workspace for times up to `horizon`. Its units depend on that alone, and on no earlier call."""
@@ -47,4 +56,4 @@ class Setup:
         )
 
     def __reduce__(self) -> tuple:
-        return Setup, (self.A, self.mass, self.limits)
+        return Setup, (self.A, self.mass, self.limits, None, False, self.solver)

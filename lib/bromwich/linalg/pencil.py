@@ -16,6 +16,7 @@ from bromwich.linalg.cache import Cache, Lazy, Store
 from bromwich.linalg.factor import Factor, SingularShift, accurate_pair
 from bromwich.linalg.fill import DENSE_SPEED, Fill, count_fill, estimate_fill, graph, nested_dissection
 from bromwich.linalg.shifted import AccuratePair, ShiftedSolver
+from bromwich.linalg.solver_option import SolverOption
 from bromwich.log import logger
 from bromwich.stats import Tally
 
@@ -65,8 +66,10 @@ class Pencil:
         limits: Limits,
         units: Array | None = None,
         store: Store | None = None,
+        *,
+        solver: SolverOption = "auto",
     ) -> None:
-        self.n, self.limits, self.units = A.shape[0], limits, units
+        self.n, self.limits, self.units, self.solver = A.shape[0], limits, units, solver
         if isinstance(A, np.ndarray) and self.n >= LEAST_SPARSE and _mostly_zero(A) and _mostly_zero(mass):
             A, mass = (x if x is None else sp.csr_array(x) for x in (A, mass))
         self.A: Matrix = A
@@ -117,7 +120,7 @@ class Pencil:
     def in_units(self, units: Array) -> Pencil:
         """The same system for the unknowns u / units. The two pencils share one store."""
         A, mass = (x if x is None else rescale(x, 1 / units, units) for x in (self.A, self.mass))
-        return Pencil(A, mass, self.limits, units, self.store)
+        return Pencil(A, mass, self.limits, units, self.store, solver=self.solver)
 
     def times_mass(self, x: Array) -> Array:
         return x if self.mass is None else self.mass @ x
