@@ -30,7 +30,8 @@ POINTS = 24  # on a panel
 PANEL = 2.3  # its width in log |z|, over which singularities on the negative axis leave a tail of 1e-10
 LASTING = 100.0  # a singularity that disturbs a panel shorter than this over t may not have decayed by t
 MOST_VALUES = 4096  # of F, after which it counts as rough
-ROUGH_REACH = 2000.0  # Im z t up to which the sum then takes every frequency
+SMOOTH_REACH = 2e4  # Im z t: if the roughness ends below it, as for a sharp front, the sum takes all of it
+ROUGH_REACH = 2000.0  # if not, it takes every frequency up to this one, and those that the bent path shows
 TILT = 0.35  # Re z / Im z on the bent path
 TILT_LOSS = 1e-4  # a pole on the imaginary axis looks this much fainter from there
 ROUNDING = 30 * EPS  # of the tail of a series, relative to the values
@@ -91,8 +92,12 @@ def survey(transform: Resolvent, placement: Placement, window: Window, residue: 
     bent = replace(vertical, tilt=TILT)
     panels = bent.lay(top, PANEL / 2, TILT_LOSS * residue)
     disturbed = panels.tails > np.maximum(panels.noise, TILT_LOSS * residue)
-    reach = max(ROUGH_REACH / window.first, bent.heights(panels.right[disturbed]).max(initial=0))
-    frequency = max(frequency, min(reach, tops[unresolved].max()))
+    reach = float(tops[unresolved].max())
+    if reach * window.first > SMOOTH_REACH:
+        reach = min(
+            reach, max(ROUGH_REACH / window.first, bent.heights(panels.right[disturbed]).max(initial=0))
+        )
+    frequency = max(frequency, reach)
     return Findings(frequency, analytic and _cauchy_vanishes([panels], bent), rough=True)
 
 

@@ -26,7 +26,7 @@ from bromwich.log import logger
 from bromwich.problem.signals import ExpPolynomial, Input
 from bromwich.transforms.inversion import BareTransform, Inverse, TransformOverflow, invert, overflow_message
 from bromwich.transforms.line import Line
-from bromwich.transforms.span import NAME, NOISE, NewDirection, Span
+from bromwich.transforms.span import NAME, NewDirection, Span
 from bromwich.transforms.window import WINDOW_RATIO, Window
 
 T = TypeVar("T")
@@ -35,6 +35,7 @@ DEGREE, MOMENTS = 11, 4  # a higher degree would take the powers of a short piec
 FINER = 6.0  # the inversion and the first table are so much more precise than the second table
 SHORTEST = 1e-22  # of a piece, relative to the last time
 CUBIC_ERROR = 0.01  # times (length / t)^4: about the most that a decaying mode sees of the cubic's error
+LEAST_PIECE = 64 * EPS  # and relative to the source's start, so that the routes can tell its ends apart
 STEEPEST = 1e6  # by which the source's integral may grow in one window, after a time that is asked for
 NARROWEST = 1.02  # the least ratio of a window's last time to its first
 NODE_BYTES, NODE_WORK = 400, 2e4  # for each node of a line: a coordinate's memory, and a call of func
@@ -98,7 +99,7 @@ def tabulate(span: Span, demand: Demand) -> Tables:
     start = span.transform.start
     ages = demand.times[demand.times > start] - start
     shortest = min(demand.precision ** (1 / MOMENTS) / demand.fastest, ages[0] / FINER)
-    shortest = min(max(shortest, SHORTEST * demand.times[-1], NOISE * start), ages[-1] / 4)
+    shortest = min(max(shortest, SHORTEST * demand.times[-1], 2 * LEAST_PIECE * start), ages[-1] / 4)
     plans = with_all_directions(lambda: _windows(span, np.maximum(ages, shortest), shortest / 2, demand))
     stretches = _inverted(span, plans, ages[0], demand)
     fine, coarse = (_pieces(span, stretches, demand, coarse) for coarse in (False, True))
@@ -189,7 +190,8 @@ def _pieces(span: Span, stretches: list[_Stretch], demand: Demand, coarse: bool)
     """One table: the cubic, and then the pieces of each window."""
     start, first = span.transform.start, stretches[0]
     precision = demand.precision if coarse else demand.precision / FINER
-    begin = (start + first.window.first * (2 if coarse else 1)) - start
+    length = max(first.window.first, LEAST_PIECE * start) * (2 if coarse else 1)
+    begin = (start + length) - start
     cubic = with_all_directions(lambda: _matching_cubic(span.bare(), begin, first.window, coarse))
     pieces = [(0.0, begin, cubic)]
     for stretch in stretches:
