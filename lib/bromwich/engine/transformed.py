@@ -31,12 +31,12 @@ from bromwich.transforms.tabulation import (
     tabulate,
     with_all_directions,
 )
-from bromwich.transforms.window import LONGEST_TIME, SHORTEST_TIME
+from bromwich.transforms.window import LONGEST_TIME, SHORTEST_TIME, WINDOW_RATIO
 
 TABLE_SHARE = 1e-2  # the precision of a source that is known by its transform, relative to rtol ...
 FINEST_TABLE, COARSEST_TABLE = 2e-14, 1e-7  # ... within these limits
 TABLE_MARGIN = 2.0  # on the difference between the solutions for two tables
-TABLE_ATTEMPTS = 3
+WINDOW_RATIOS = WINDOW_RATIO, 3.1, 2.6  # one for each attempt, since a window's end may fall on a kink
 
 
 def with_transforms(
@@ -61,8 +61,8 @@ class _Tabulated:
 
     def best_run(self, precision: float) -> Run:
         """Make finer tables for as long as they are what misses the goal, and can be improved."""
-        run, improvable = self._with_two_tables(precision, first_attempt=True)
-        for _ in range(TABLE_ATTEMPTS - 1):
+        run, improvable = self._with_two_tables(precision, attempt=0)
+        for attempt in range(1, len(WINDOW_RATIOS)):
             if not improvable:
                 break
             missed_by = excess(run, self.goal)
@@ -70,20 +70,18 @@ class _Tabulated:
             logger.debug(
                 "the tables miss the goal by %.1e, so their precision is now %.1e", missed_by, precision
             )
-            finer, improvable = self._with_two_tables(precision, first_attempt=False)
+            finer, improvable = self._with_two_tables(precision, attempt)
             run = finer if excess(finer, self.goal) <= missed_by else run
         return run
 
-    def _with_two_tables(self, precision: float, first_attempt: bool) -> tuple[Run, bool]:
+    def _with_two_tables(self, precision: float, attempt: int) -> tuple[Run, bool]:
         """Solve for a fine and a coarse table of each Transform. The difference shows what the tables cost.
 
         Return the run, and whether it needs finer tables that can be had.
         """
         context, whole, goal, pencil = self.context, self.whole, self.goal, self.context.pencil
         with context.tally.timing("source"):
-            tables = [
-                self._tables(transform, precision, first_attempt) for transform in self.forcing.transforms
-            ]
+            tables = [self._tables(transform, precision, attempt) for transform in self.forcing.transforms]
         solve = partial(
             with_assembled, context, whole, self.forcing, self.output, goal.share(AIM / TABLE_MARGIN)
         )
@@ -99,25 +97,26 @@ class _Tabulated:
             return run, False
         trouble = next((table.trouble for table in tables if table.trouble), "")
         run.hindrance = trouble or "The inversion of the source's Transform is not accurate enough for it."
-        return run, not trouble and (first_attempt or precision > FINEST_TABLE)
+        return run, not trouble and (attempt == 0 or precision > FINEST_TABLE)
 
-    def _tables(self, transform: LaplaceTransform, precision: float, first_attempt: bool) -> Tables:
+    def _tables(self, transform: LaplaceTransform, precision: float, attempt: int) -> Tables:
         """Only later attempts are precise where the source is small, since that costs much more."""
         pencil, whole, goal = self.context.pencil, self.whole, self.goal
         region = self.context.workspace.spectrum.enclosure(whole.end, self.context.tally).region
         resonance = pencil.radius if region is None else region.height
         # Faster modes have decayed by the first time: far enough for most goals, or beyond any goal.
-        decaying = (1 if first_attempt else -DECAYED) / _ages(whole, transform)[0]
+        decaying = (1 if attempt == 0 else -DECAYED) / _ages(whole, transform)[0]
         demand = Demand(
             times=whole.times,
             fastest=max(decaying, 0 if pencil.operator else resonance),
             resonance=resonance,
             precision=precision,
-            before_rise=not first_attempt or not (goal.atol or goal.offset or whole.states.any()),
-            after_decay=not first_attempt and (goal.relative_to != "peak" or goal.atol > 0),
+            before_rise=attempt > 0 or not (goal.atol or goal.offset or whole.states.any()),
+            after_decay=attempt > 0 and (goal.relative_to != "peak" or goal.atol > 0),
+            window_ratio=WINDOW_RATIOS[attempt],
             limits=pencil.limits,
         )
-        by_entry = not first_attempt and goal.relative_to == "entry"
+        by_entry = attempt > 0 and goal.relative_to == "entry"
         return tabulate(_span(transform, whole, None if by_entry else _row_sizes(pencil, whole)), demand)
 
 

@@ -27,7 +27,7 @@ from bromwich.problem.signals import ExpPolynomial, Input
 from bromwich.transforms.inversion import BareTransform, Inverse, TransformOverflow, invert, overflow_message
 from bromwich.transforms.line import Line
 from bromwich.transforms.span import NAME, NewDirection, Span
-from bromwich.transforms.window import WINDOW_RATIO, Window
+from bromwich.transforms.window import Window
 
 T = TypeVar("T")
 
@@ -65,6 +65,8 @@ class Demand:
         Whether that holds even while the source is below rounding beside its later values.
     after_decay : bool
         Whether the precision is relative to the source's present size, once that has fallen.
+    window_ratio : float
+        Of a window's last time to its first.
     """
 
     times: Array
@@ -73,6 +75,7 @@ class Demand:
     precision: float
     before_rise: bool
     after_decay: bool
+    window_ratio: float
     limits: Limits
 
 
@@ -108,7 +111,7 @@ def tabulate(span: Span, demand: Demand) -> Tables:
     return Tables(
         _as_input(span, span.directions, fine, demand.times[-1]),
         _as_input(span, disturbed, coarse, demand.times[-1]),
-        _trouble(stretches, start),
+        _trouble(stretches, ages, start),
     )
 
 
@@ -138,7 +141,7 @@ def _windows(span: Span, ages: Array, begin: float, demand: Demand) -> list[tupl
     negligible = TINY if demand.before_rise else max(EPS * integral(ages[-1]), TINY)
     plans, last = [], float(ages[-1])
     while last > begin:
-        first = last / WINDOW_RATIO if last > NARROWEST * WINDOW_RATIO * begin else begin
+        first = last / demand.window_ratio if last > NARROWEST * demand.window_ratio * begin else begin
         while True:
             next_age = ages[np.searchsorted(ages, first)]
             so_far = max(integral(next_age), negligible)
@@ -281,13 +284,15 @@ def _as_input(span: Span, directions: Array, pieces: list[Piece], unit: float) -
     return Input(directions, (ExpPolynomial(0.0, knots, rows, unit),))
 
 
-def _trouble(stretches: list[_Stretch], start: float) -> str:
+def _trouble(stretches: list[_Stretch], ages: Array, start: float) -> str:
+    """A cause of error that other windows or a finer precision would not remove, if there is one."""
     for stretch in stretches:
         inverse = stretch.inverse
-        t = start + stretch.window.times[inverse.errors.argmax()]
+        age = stretch.window.times[inverse.errors.argmax()]
+        t = start + age
         if inverse.limit == "overflow":
             return overflow_message(NAME, inverse.line.overflow, t)
-        if inverse.limit == "kink":
+        if inverse.limit == "kink" and age in ages:
             return (
                 f"The source has a jump or a kink at or very near t = {t:.6g}, where the inversion of its "
                 "Transform converges slowly. Give a factor exp(-z tau) with Delayed."
