@@ -7,6 +7,7 @@ import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
 from promise import plate, rotation
+from scipy.special import gammaln
 from scipy.stats import poisson
 
 import bromwich as bw
@@ -79,3 +80,25 @@ def test_no_amount_is_negative_unless_it_should_be():
     A, times = chain(np.array([5e-3, 7e-5])), 43200.0 * np.arange(1, 21)
     assert bw.solve(A, [1e20, 0, 0], times, source=[[1.0, 0, 0], bw.Delayed([-1.0, 0, 0], 5.0)]).u.min() >= 0
     assert bw.solve(A, [1.0, 0, 0], times, source=[-1.0, 0, 0]).u[-1, 0] == pytest.approx(-200)
+
+
+def test_each_entry_of_an_oscillation_that_has_decayed():
+    u = bw.solve([[-0.2, 1], [-1, -0.2]], [0, 1.0], 260.0, relative_to="entry", rtol=1e-6, atol=1e-40).u
+    assert u == pytest.approx(np.exp(-52) * np.array([np.sin(260), np.cos(260)]), rel=1e-6, abs=0)
+
+
+def test_the_rare_states_of_a_chain_come_from_uniformisation():
+    n, times = 400, np.array([0.5, 30.0])
+    births = sp.diags_array([np.ones(n - 1), -np.ones(n)], offsets=[-1, 0])
+    exact = np.exp(np.arange(n) * np.log(times)[:, None] - times[:, None] - gammaln(np.arange(n) + 1))
+    sol = bw.solve(births, np.eye(n)[0], times, relative_to="entry", rtol=1e-9, atol=1e-200)
+    assert (sol.stats.route, sol.stats.factorisations) == ("polynomial", 0)
+    assert (np.abs(sol.u - exact) <= 1e-9 * exact + 1e-200).all()
+
+
+def test_decay_at_one_rate_is_taken_out_and_needs_no_restart():
+    A, u0, rates, transform = plate(150, 1)
+    exact = transform(np.exp(40 * rates) * transform(u0 + 2))
+    sol = bw.solve(A, u0 + 2, 40.0, relative_to="present", rtol=1e-6)
+    assert sol.stats.steps == 1
+    assert np.abs(sol.u - exact).max() <= 1e-6 * exact.max() < 1e-170

@@ -39,7 +39,7 @@ def test_times_outside_the_span_are_solved_anew():
 
 
 def test_refine_reuses_the_factorisations_and_the_probes():
-    A, u0, exact = hide(rotation(1e3, 200.0), [1.0, 0.0])
+    A, u0, exact = hide(rotation(3e4, 200.0), [1.0, 0.0])
     coarse = bw.solve(A, u0, 0.5, rtol=0, atol=1e-4)
     before, fine = coarse.u.copy(), coarse.refine(rtol=1e-10)
     assert_promise(fine, exact(0.5), peak=np.abs(u0).max())

@@ -61,3 +61,15 @@ def test_uneven_steps_are_strung_together():
         exact.append(la.expm(length * G) @ exact[-1] + load)
     steps = Steps(G, 4, la.norm(G, np.inf), 0.5, lengths.sum())
     assert np.abs(scan(steps, loads.copy(), lengths) - exact).max() < 1e-13
+
+
+@pytest.mark.parametrize("z", [3.0, 3.0 + 2j])
+@pytest.mark.parametrize("offsets", [[0, 1], [-1, 0, 1], [-2, 0, 3], [-20, 0, 25], [0, 25], [-20, -1, 25]])
+@pytest.mark.parametrize("form", [sp.csr_array, lambda x: x.toarray()])
+def test_every_kind_of_factorisation_solves_with_the_adjoint(z, offsets, form):
+    rng = np.random.default_rng(0)
+    A = sp.diags_array([rng.random(60 - abs(k)) for k in offsets], offsets=offsets)
+    A = sp.diags_array(10.0 ** rng.integers(-2, 1, 60)) @ A
+    b = rng.standard_normal((60, 2)) + 1j * rng.standard_normal((60, 2))
+    exact = np.linalg.solve((z * np.eye(60) - A.toarray()).conj().T, b)
+    assert np.abs(Factor(form(A), None, z).solve_adjoint(b) - exact).max() < 1e-13

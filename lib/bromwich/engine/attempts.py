@@ -110,6 +110,8 @@ class _Attempts:
         route.prepare(tally)
         growth = growth_of_errors(self.context, candidate, whole)
         aim = _first_aim(route, growth, whole.end)
+        # A basis cannot aim below one rounding. A series can, for a solution far below its tolerance.
+        lowest = min(EPS / whole.rtol, MEASURING_AIM) if whole.rtol and not route.certain else 0.0
         interval = _aimed(whole, aim)
         if aim < AIM:
             _replan(candidate, interval, CHEAPLY)
@@ -123,20 +125,18 @@ class _Attempts:
                     self.context.workspace.add_avoidable_work(route.work + forecast.TRIVIAL)
                 return
             # A route without an enclosure is exact but for rounding, so no aim changes its result.
-            can_measure = route.enclosure is None or aim <= MEASURING_AIM
-            if attempt < ATTEMPTS and route.enclosure is not None:
-                can_measure &= _approximation(run, self.goal) <= 1  # or else a lower aim must come first
+            is_last = attempt == ATTEMPTS or route.enclosure is None or aim <= lowest
+            can_measure = is_last or (aim <= MEASURING_AIM and _approximation(run, self.goal) <= 1)
             run = self._looked_at_closely(run, candidate, interval, growth, can_measure)
             if not self.best or excess(run, self.goal) < excess(self.best, self.goal):
                 self.best = run
-            if self.meets(run) or route.enclosure is None:
+            if self.meets(run) or is_last:
                 return
-            lower = self._lower_aim(run, aim, float(growth(whole.end)))
-            if lower is None or attempt == ATTEMPTS:
-                return
-            aim, interval = lower, _aimed(whole, lower)
+            aim = max(self._lower_aim(run, aim, float(growth(whole.end))), lowest)
+            interval = _aimed(whole, aim)
             replanned = _replan(candidate, interval, np.inf)
-            if route.certain and can_measure and self._is_rounding(run) and not replanned:
+            is_settled = _approximation(run, self.goal) <= MEASURING_AIM and not replanned
+            if route.certain and can_measure and is_settled:
                 return  # its rounding would be the same again
             candidate = self._within_deadline(candidate)
 
@@ -176,8 +176,8 @@ class _Attempts:
         """Whether rounding takes more than its share of the tolerance."""
         return not (run.rounding <= AIM * self.goal.allowed(run.peaks)).all()
 
-    def _lower_aim(self, run: Run, aim: float, growth: float) -> float | None:
-        """The aim for the next attempt, or None if it cannot usefully be lowered."""
+    def _lower_aim(self, run: Run, aim: float, growth: float) -> float:
+        """The aim for the next attempt."""
         approximation = _approximation(run, self.goal)
         if not self._is_rounding(run):
             factor = AIM / excess(run, self.goal)
@@ -185,9 +185,7 @@ class _Attempts:
             factor = min(MEASURING_AIM / aim, MEASURING_AIM / max(approximation, MEASURING_AIM))
         else:  # a route lowers its rounding only when it sees the need, and it does not see the growth
             factor = AIM / excess(run, self.goal) / growth
-        lowest = min(EPS / self.whole.rtol, MEASURING_AIM) if self.whole.rtol else 0.0
-        lower = max(aim * factor, aim / MOST_LOWERED, lowest)
-        return lower if lower < AIM * aim else None
+        return max(aim * factor, aim / MOST_LOWERED)
 
 
 def _approximation(run: Run, goal: Goal) -> float:

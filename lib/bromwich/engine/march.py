@@ -122,7 +122,7 @@ class _Record:
         run.values = self.values[0] if len(self.values) == 1 else np.concatenate(self.values)
         if self.whole.output is None and self.pencil.units is not None:
             run.values *= self.pencil.units
-        run.rounding, run.unmeasurable = rounding + repeated, approximation + repeated
+        run.rounding, run.repeated = rounding + repeated, repeated
         run.approximation, run.errors = approximation, approximation + run.rounding
         run.sizes, run.peaks, run.intervals = self.sizes, self.peaks, len(self.ends)
         run.route = " + ".join(sorted(route.name for route in self.routes))

@@ -91,8 +91,9 @@ def _difference(context: Context, interval: Interval, values: Array, others: Arr
 
 def _with_rounding(run: Run, sizes: Array | float, difference: Array, margin: float) -> Run:
     """The estimate stands where it is below the margin, unless the difference itself exceeds it."""
-    estimate = np.nan_to_num(run.errors - run.unmeasurable, nan=np.inf, posinf=np.inf)
+    estimate = np.nan_to_num(run.rounding - run.repeated, nan=np.inf, posinf=np.inf)
     measured = np.maximum(np.minimum(estimate, margin * difference), difference)
-    errors = run.unmeasurable + measured
+    rounding = run.repeated + measured
+    errors = run.approximation + rounding
     peaks = np.maximum(run.peaks, np.maximum.accumulate(np.fmax(sizes - errors, 0)))
-    return replace(run, errors=errors, rounding=np.fmin(errors, run.rounding), peaks=peaks)
+    return replace(run, errors=errors, rounding=rounding, peaks=peaks)

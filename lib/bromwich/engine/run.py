@@ -27,8 +27,9 @@ class Run:
         Sizes that u has certainly reached by each time.
     entry_errors : ndarray or None
         The error of each of the `values`, if each has its own.
-    approximation, unmeasurable : ndarray or float
-        The error of cutting a series or a basis short, and that plus the rounding that reruns would repeat.
+    approximation, repeated : ndarray or float
+        The parts of `errors` that comparing runs cannot show: the error of cutting a series or a basis
+        short, and the rounding that every variant of the run would repeat.
     sizes : ndarray or float
         The computed sizes of u, as far as the route has shown them.
     hindrance : str
@@ -41,7 +42,7 @@ class Run:
     peaks: Array
     entry_errors: Array | None = None
     approximation: Array | float = 0.0
-    unmeasurable: Array | float = 0.0
+    repeated: Array | float = 0.0
     sizes: Array | float = 0.0
     hindrance: str = ""
     route: str = "none"

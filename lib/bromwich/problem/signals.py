@@ -10,7 +10,7 @@ from math import log, sqrt
 import numpy as np
 
 from bromwich.arrays import HUGE, Array
-from bromwich.linalg.steps import scan, step_lengths
+from bromwich.linalg.steps import JITTER, scan, step_lengths
 
 CHUNK = 2**18  # numbers in one batch of steps: enough for BLAS, and few enough for the cache
 SERIES_TERMS = 20  # with 9 sqrt(degree) more, the series of a moment is summed to rounding
@@ -109,12 +109,15 @@ class Input:
 
     def grid(self, times: Array) -> Grid:
         """The grid of zero, the sorted positive `times`, and the knots among them."""
-        points, wanted = np.concatenate([[0.0], times]), np.arange(len(times))
-        if self.components:
-            knots = [part.knots[part.knots < times[-1]] for part in self.components]
-            points = np.unique(np.concatenate([points, *knots]))
-            wanted = np.searchsorted(points, times) - 1
-        return Grid(points, *step_lengths(points, self.slack), wanted)
+        points = np.concatenate([[0.0], times])
+        if not self.components:
+            return Grid(points, *step_lengths(points, self.slack), np.arange(len(times)))
+        knots = [part.knots[part.knots < times[-1]] for part in self.components]
+        points = np.unique(np.concatenate([points, *knots]))
+        # Making the steps even would remove a pulse whose two knots differ only in their last digits.
+        has_narrow_pulse = any((np.diff(x) <= 2 * JITTER * x[1:]).any() for x in knots)
+        lengths, usual = step_lengths(points, 0.0 if has_narrow_pulse else self.slack)
+        return Grid(points, lengths, usual, np.searchsorted(points, times) - 1)
 
     def signals(self, times: Array) -> Array:
         """The signals just before each time, without their impulses. There is a row for each time."""

@@ -31,6 +31,7 @@ PARABOLA = [-1.5, 2j, 0.5]  # about where the best nodes for the negative axis l
 SWEEPS = 6  # of the fit, which settles in about four
 POINTS_PER_DECADE = 24  # the error has some ten humps a decade
 EDGE_POINTS = 24  # on the left edge of the region
+FINEST = 1e-12  # the weights are large, so rounding keeps a rule above this fraction of the start
 USELESS = 0.1  # a fit with this error will not be saved by a few more nodes
 ONE_NODE_MARGIN = 10.0  # on a measured error, which is that of one node
 
@@ -55,7 +56,9 @@ class Rule:
         """It takes real starts without a source to one time, and pays only if there are or were several."""
         repeated = len(whole.states) > 1 or workspace.avoidable_work > 0
         plain = whole.real and whole.order == 1 and not whole.has_source and not workspace.pencil.operator
-        return repeated and plain and len(whole.times) == 1
+        if not (repeated and plain and len(whole.times) == 1):
+            return False
+        return bool((whole.floors >= FINEST * max_norm(whole.states)).all())
 
     def __init__(self, workspace: Workspace, whole: Interval, tally: Tally) -> None:
         self.workspace, self.pencil, self.step_size = workspace, workspace.pencil, whole.end
