@@ -58,7 +58,9 @@ class Modal:
         if summing + (0 if is_kept else forecast.diagonalising(n, real=True)) > rival:
             return
         symmetry = workspace.spectrum.symmetry()
-        rounding = BACKWARD_ERROR * EPS * self.pencil.radius * whole.end
+        # The entries of a row may cancel, so the 2-norm can be lower than the row sums by about this root.
+        least_norm = self.pencil.radius / np.sqrt(self.pencil.product_work / n)
+        rounding = BACKWARD_ERROR * EPS * least_norm * whole.end
         if symmetry is not None and rounding <= whole.rtol:
             self.factor, real = symmetry
             self.set_up = forecast.diagonalising(n, real)
