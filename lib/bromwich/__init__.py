@@ -2,7 +2,7 @@
 
 from bromwich.errors import AccuracyError, BromwichError, InputError
 from bromwich.laplace import inverse_laplace
-from bromwich.problem.sources import Delayed, Exponential, Impulse, Sampled, Sinusoid, Transform
+from bromwich.problem.sources import Delayed, Exponential, Impulse, Periodic, Sampled, Sinusoid, Transform
 from bromwich.readers import read_matrix, read_vector
 from bromwich.solution import Solution
 from bromwich.solver import Propagator, solve
@@ -14,6 +14,7 @@ __all__ = [
     "Exponential",
     "Impulse",
     "InputError",
+    "Periodic",
     "Propagator",
     "Sampled",
     "Sinusoid",

@@ -90,11 +90,14 @@ class Propagator:
 
 def _as_starts(u0: ArrayLike, n: int, limits: Limits) -> tuple[Array, bool]:
     """A row for each start, and whether they came as a block."""
-    block = not is_vector(shape := shape_of(u0, "u0"), n)
+    shape = shape_of(u0, "u0")
+    if not shape and n > 1 and as_array(u0, "u0") == 0:
+        return np.zeros((1, n)), False
+    block = not is_vector(shape, n)
     if block and (len(shape) != 2 or shape[0] != n or not shape[1]):
         raise InputError(
             f"u0 has shape {shape}, but A is {n} x {n}. Give a vector of length {n}, "
-            "or a column for each start."
+            "a column for each start, or 0 for a system at rest."
         )
     if block:
         limits.check_memory(
@@ -133,12 +136,12 @@ def solve(
     ----------
     A : array_like, sparse matrix or LinearOperator, shape (n, n)
     u0 : array_like, shape (n,) or (n, k)
-        A start, or k of them. Each keeps the promise by its own peak.
+        A start, or k of them. Each keeps the promise by its own peak. A plain 0 is a system at rest.
     t : float or array_like
         Times from zero on, in any order.
     source : optional
-        b(t): a constant vector, `Exponential`, `Sinusoid`, `Impulse`, `Delayed`, `Sampled`, `Transform`,
-        or a list of these, which are added.
+        b(t): a constant vector, `Exponential`, `Sinusoid`, `Impulse`, `Delayed`, `Sampled`, `Periodic`,
+        `Transform`, or a list of these, which are added.
     mass : array_like or sparse matrix, shape (n, n), optional
         It may be singular, up to index 2. Only ``mass @ u0`` then counts: the unknowns jump to
         consistent values just after t = 0.

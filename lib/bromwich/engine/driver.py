@@ -77,7 +77,7 @@ def solve(setup: Setup, problem: Problem, t: ArrayLike, goal: Goal, started: flo
     """Solve at the times `t`, in any order. `started` is when the caller's clock began."""
     started, tally = started or perf_counter(), Tally()
     _check_size(setup, problem, 1 if type(t) is float else prod(shape_of(t, "t")), goal)
-    t = as_times(t, "t")
+    t = _as_finite_times(t)
     times, places = _distinct_positive(_without_underflow(setup, problem, t.reshape(-1), goal))
 
     if not len(times):
@@ -211,6 +211,19 @@ def _without_underflow(setup: Setup, problem: Problem, t: Array, goal: Goal) -> 
             "or change the unit of time."
         )
     return np.where(tiny, 0, t)
+
+
+def _as_finite_times(t: ArrayLike) -> Array:
+    """The checked times. Whoever asks for t = inf wants the steady state."""
+    try:
+        return as_times(t, "t")
+    except InputError:
+        if not any(isinstance(x, float | np.floating) and x == np.inf for x in np.asarray(t, object).flat):
+            raise
+    raise InputError(
+        "t must be finite, but holds infinity. For the state that the system settles into, use "
+        "bromwich.steady_state(A, source=..., u0=...)."
+    )
 
 
 def _distinct_positive(t: Array) -> tuple[Array, Array | None]:

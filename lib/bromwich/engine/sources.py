@@ -10,16 +10,18 @@ import scipy.sparse as sp
 from bromwich.arrays import EPS, Array, Matrix, max_norm
 from bromwich.engine.assembled import with_assembled
 from bromwich.engine.context import Context
+from bromwich.engine.periodic import with_cycles
 from bromwich.engine.run import Run
 from bromwich.engine.transformed import with_transforms
 from bromwich.linalg.accurate import AccurateMatrix
 from bromwich.linalg.pencil import Pencil
 from bromwich.log import logger
-from bromwich.problem.forcing import Forcing
+from bromwich.problem.forcing import Cycle, Forcing
 from bromwich.problem.goal import Goal
 from bromwich.routes.interval import Interval, read
 
 STEADY = 0.1  # a start is nearly steady if A u0 + b is less than this fraction of a constant source b
+HARMLESS = 1e-3  # times rtol and the spacing of samples: a displacement that changes nothing of note
 
 
 def with_source(
@@ -29,6 +31,9 @@ def with_source(
 
     A start that is nearly steady is subtracted first. Rounding is then relative to the disturbance u - u0.
     """
+    forcing = _with_own_clocks(forcing, whole.end, goal)
+    if forcing.cycles:
+        return with_cycles(context, whole, forcing, output, goal, with_source)
     pencil = context.pencil
     rest = _beyond_steady(pencil, whole, forcing) if goal.relative_to == "peak" else None
     if rest is None:
@@ -40,6 +45,21 @@ def with_source(
     values = run.values + (start if output is None else read(output, start))
     peaks = np.maximum(run.peaks - max_norm(start), goal.offset)
     return replace(run, values=values, errors=run.errors + EPS * max_norm(start), peaks=peaks)
+
+
+def _with_own_clocks(forcing: Forcing, end: float, goal: Goal) -> Forcing:
+    """Turn each table that a long delay has displaced into a cycle of one period, whose times are exact."""
+    tables, cycles = [], list(forcing.cycles)
+    for table in forcing.tables:
+        spacing = np.diff(table.times).min(initial=end)
+        if table.displacements is None or max_norm(table.displacements) <= HARMLESS * goal.rtol * spacing:
+            tables.append(table)
+            continue
+        start = float(np.nextafter(table.times[0], 0))
+        own = replace(table, times=(table.times - start) - table.displacements, displacements=None)
+        if start < end:
+            cycles.append(Cycle(Forcing(tables=(own,)), 2 * (end - start), start, 1.0))
+    return replace(forcing, tables=tuple(tables), cycles=tuple(cycles))
 
 
 def _solve(context: Context, whole: Interval, forcing: Forcing, output: Matrix | None, goal: Goal) -> Run:

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from bromwich.arrays import Array, all_real
+from bromwich.errors import InputError
+from bromwich.linalg.error_free import two_sum
 from bromwich.problem.transform_function import TransformFunction
 
 # The power that stands for delta(t), whose transform continues the series power! / z^(power + 1).
@@ -30,10 +32,7 @@ class Term:
     remainder: Array | float = 0.0
 
     def plus(self, vector: Array) -> Term:
-        """By Knuth's exact sum."""
-        total = self.vector + vector
-        added = total - self.vector
-        lost = (self.vector - (total - added)) + (vector - added)
+        total, lost = two_sum(self.vector, vector)
         return replace(self, vector=total, remainder=self.remainder + lost)
 
     def factor(self, z: Any) -> Any:
@@ -79,18 +78,31 @@ class LaplaceTransform:
 
 
 @dataclass(frozen=True)
+class Cycle:
+    """What `pattern` does on [0, period), repeated `count` times from `start` on. `count` may be infinite."""
+
+    pattern: Forcing
+    period: float
+    start: float
+    count: float
+
+
+@dataclass(frozen=True)
 class Forcing:
-    """The sum of its parts."""
+    """The sum of its parts. `problem.cycles.expanded` writes out the `cycles` up to a given time."""
 
     terms: tuple[Term, ...] = ()
     tables: tuple[Table, ...] = ()
     transforms: tuple[LaplaceTransform, ...] = ()
+    cycles: tuple[Cycle, ...] = ()
 
     def is_empty(self) -> bool:
-        return not (self.terms or self.tables or self.transforms)
+        return not (self.terms or self.tables or self.transforms or self.cycles)
 
     def transform(self, z: complex) -> Array | float:
         """The Laplace transform, for a source that has no break after t = 0."""
+        if self.cycles:
+            raise InputError("source is Periodic, so no contour can enclose its poles. Use bromwich.solve.")
         return sum(term.factor(z) * term.vector for term in self.terms) + sum(f(z) for f in self.transforms)
 
     def singularities(self) -> Array:
@@ -106,11 +118,14 @@ class Forcing:
             for (rate, power, start), vector in vectors.items()
         )
         tables = all(all_real(table.values, table.directions) for table in self.tables)
-        return paired and tables and all(transform.is_real(frequency) for transform in self.transforms)
+        cycles = all(cycle.pattern.is_real(frequency) for cycle in self.cycles)
+        return paired and tables and cycles and all(x.is_real(frequency) for x in self.transforms)
 
     def is_nonnegative(self) -> bool:
         """Whether the parts show that b(t) >= 0: each is so, or they are constants whose running sum is."""
         if self.transforms or not all(all_real(term.vector, term.rate) for term in self.terms):
+            return False
+        if not all(cycle.pattern.is_nonnegative() for cycle in self.cycles):
             return False
         level: Array | float = 0.0
         for term in sorted(self.terms, key=lambda term: term.start):

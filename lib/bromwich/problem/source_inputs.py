@@ -1,45 +1,96 @@
 """Check the argument `source`, whatever its kind, and reduce it to a `Forcing`."""
 
+from collections import defaultdict
 from math import prod
 from typing import Any
 
 import numpy as np
 
 from bromwich.arrays import Array
-from bromwich.checks import as_array, as_number, as_vector, doubles_per_entry, is_vector, shape_of
+from bromwich.checks import (
+    as_array,
+    as_count,
+    as_number,
+    as_positive,
+    as_vector,
+    doubles_per_entry,
+    is_vector,
+    shape_of,
+)
 from bromwich.errors import InputError
 from bromwich.limits import NO_LIMITS, Limits
-from bromwich.problem.forcing import IMPULSE, Forcing, LaplaceTransform, Table, Term
+from bromwich.linalg.error_free import two_sum
+from bromwich.problem.forcing import IMPULSE, Cycle, Forcing, LaplaceTransform, Table, Term
 from bromwich.problem.source_tree import count_leaves, delayed_leaves
-from bromwich.problem.sources import Exponential, Impulse, Sampled, Sinusoid, Transform
+from bromwich.problem.sources import Delayed, Exponential, Impulse, Periodic, Sampled, Sinusoid, Transform
 
 MAX_POWER = 100  # beyond it, factorials times ordinary data leave the range of floating point
 VALUE_BYTES = 32  # for each double of a source: a copy, and the work space that finds the source's rank
 PART_BYTES = 1000  # of Python objects, for each part of a source
+MAX_PERIODS_NESTED = 20  # Periodic within Periodic: each level is checked and written out by a recursive call
+SHORTEST_PERIOD = 1e-250  # a small part of a period must still be a time that can be solved for
 
 
 def as_forcing(source: Any, n: int, limits: Limits = NO_LIMITS) -> Forcing:
     """Check the argument `source` of a system with n unknowns.
 
-    The size of the whole source is checked before any part of it is copied. Terms that differ only in
-    their vectors are added up.
+    The size of the whole source is checked before any part of it is copied.
     """
     if source is None:
         return Forcing()
     _check_memory(count_leaves(source, n), n, limits)
+    return _forcing(source, n, depth=0)
+
+
+def _forcing(source: Any, n: int, depth: int) -> Forcing:
+    """The checked source that lies inside `depth` levels of `Periodic`.
+
+    Terms that differ only in their vectors are added up, and so are periodic parts with the same clock.
+    """
     terms: dict[tuple[complex, int, float], Term] = {}
+    repeated: dict[tuple[float, float, float], list[Any]] = defaultdict(list)
     tables, transforms = [], []
     for leaf, start in delayed_leaves(source, n):
         if isinstance(leaf, Sampled):
             tables.append(_table(leaf, n, start))
         elif isinstance(leaf, Transform):
             transforms.append(_transform(leaf, n, start))
+        elif isinstance(leaf, Periodic):
+            # Without the wrapper, a list of numbers would be taken for one vector.
+            repeated[_clock(leaf, start)].append(Delayed(leaf.source, 0.0))
         else:
             for term in _terms(leaf, n, start):
                 key = term.rate, term.power, term.start
                 terms[key] = terms[key].plus(term.vector) if key in terms else term
     nonzero = tuple(term for term in terms.values() if term.vector.any())
-    return Forcing(nonzero, tuple(tables), tuple(transforms))
+    cycles = [Cycle(_pattern(parts, n, depth + 1), *clock) for clock, parts in repeated.items()]
+    active = tuple(cycle for cycle in cycles if cycle.count and not cycle.pattern.is_empty())
+    return Forcing(nonzero, tuple(tables), tuple(transforms), active)
+
+
+def _clock(source: Periodic, start: float) -> tuple[float, float, float]:
+    """The period, the start and the count."""
+    period = as_positive(source.period, "source: period")
+    if period < SHORTEST_PERIOD:
+        raise InputError(
+            f"source: period is {period:g}, which is close to underflow. Change the unit of time."
+        )
+    endless = source.count is None or (np.isscalar(source.count) and source.count == np.inf)
+    return period, start, np.inf if endless else float(as_count(source.count, "source: count", 0))
+
+
+def _pattern(source: Any, n: int, depth: int) -> Forcing:
+    if depth > MAX_PERIODS_NESTED:
+        raise InputError(
+            f"source has Periodic nested more than {MAX_PERIODS_NESTED} deep. List the parts of one period."
+        )
+    pattern = _forcing(source, n, depth)
+    if pattern.transforms:
+        raise InputError(
+            "source: Periodic cannot repeat a Transform, because a transform does not show one period by "
+            "itself. Give that period as Sampled, or as a sum of Exponential and Delayed."
+        )
+    return pattern
 
 
 def _check_memory(leaves: list[tuple[Any, int]], n: int, limits: Limits) -> None:
@@ -160,7 +211,8 @@ def _table(source: Sampled, n: int, start: float) -> Table:
         directions = as_array(source.through, "source: through", size_checked=True).reshape(n, width).T
     if times[0] < 0:
         times, values = _from_time_zero(times, values, hold)
-    return Table(start + times, values, directions, hold)
+    delayed, lost = two_sum(start, times)
+    return Table(delayed, values, directions, hold, -lost if lost.any() else None)
 
 
 def _from_time_zero(times: Array, values: Array, hold: bool) -> tuple[Array, Array]:

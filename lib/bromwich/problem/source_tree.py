@@ -1,4 +1,4 @@
-"""Walk through a source that is built from lists and `Delayed`, and limit its size.
+"""Walk through a source that is built from lists, `Delayed` and `Periodic`, and limit its size.
 
 Such a source is a tree. Its leaves are the simple sources: vectors, `Exponential`, `Sampled` and so on.
 """
@@ -10,7 +10,7 @@ import numpy as np
 
 from bromwich.checks import MAX_AXES, as_number
 from bromwich.errors import InputError
-from bromwich.problem.sources import Delayed
+from bromwich.problem.sources import Delayed, Periodic
 
 MAX_DEPTH = 1000  # of lists and wrappers inside one another; Python itself cannot print or pickle more
 MAX_PARTS = 10**6  # each costs some microseconds and a kilobyte, where a row of Sampled costs far less
@@ -50,13 +50,16 @@ def count_leaves(source: Any, n: int) -> list[tuple[Any, int]]:
 
 
 def delayed_leaves(source: Any, n: int) -> Iterator[tuple[Any, float]]:
-    """The leaves in the order given, each with the sum of its delays. Call `count_leaves` first."""
+    """The leaves in the order given, each with the sum of its delays. Call `count_leaves` first.
+
+    A `Periodic` counts as a leaf here, because the source inside it has a clock of its own.
+    """
     stack = [(source, 0.0)]
     while stack:
         item, start = stack.pop()
         if isinstance(item, Delayed):
             start += as_number(item.start, "source: start", minimum=0)
-        children = _children(item, n)
+        children = None if isinstance(item, Periodic) else _children(item, n)
         if children is None:
             yield item, start
         else:
@@ -65,7 +68,7 @@ def delayed_leaves(source: Any, n: int) -> Iterator[tuple[Any, float]]:
 
 def _children(source: Any, n: int) -> Sequence[Any] | None:
     """The sources directly inside this one, or None for a leaf."""
-    if isinstance(source, Delayed):
+    if isinstance(source, Delayed | Periodic):
         return [source.source]
     if isinstance(source, list | tuple) and not _is_one_vector(source, n):
         return source

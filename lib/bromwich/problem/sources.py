@@ -106,6 +106,33 @@ class Impulse:
 
 
 @dataclass(frozen=True, eq=False)
+class Periodic:
+    """Repeats what `source` does on [0, period), `count` times or for ever.
+
+    Parameters
+    ----------
+    source
+        Of any kind but a `Transform`. What it would do from t = period on is left out.
+    period : float
+    count : int, optional
+        The number of periods, after which the source is zero.
+
+    Examples
+    --------
+    A dose of 5 every 12 hours, seen just before the millionth dose and an hour after it:
+
+    >>> import bromwich as bw
+    >>> doses = bw.Periodic(bw.Impulse([5.0]), 12.0)
+    >>> print(bw.solve([[-0.1]], [0.0], [12e6, 12e6 + 1], source=doses).u.ravel().round(6))
+    [2.155064 6.474169]
+    """
+
+    source: Any
+    period: float
+    count: int | None = field(default=None, kw_only=True)
+
+
+@dataclass(frozen=True, eq=False)
 class Transform:
     """The source whose Laplace transform is ``func(z)``.
 
