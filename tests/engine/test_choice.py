@@ -15,6 +15,8 @@ class Forecast:
     name: str
     work: float
     benign: bool = True
+    oscillates: bool = True
+    ritz: bool = False
 
 
 def ranked(dense, series, reduced, *, benign=True, limit=1e11):
@@ -40,6 +42,13 @@ def test_on_a_tall_spectrum_it_must_promise_much_more_and_may_spend_only_its_sta
     order = ranked(1e9, 1e12, 2e7, benign=False)
     assert names(order) == ["reduced", "dense", "series", "reduced"]
     assert (order[0].budget, order[-1].budget) == (GAMBLE * 1e9, 1e11)
+
+
+def test_a_series_around_ritz_values_is_given_up_if_it_gets_much_dearer():
+    series = Forecast("series", 1e9, ritz=True)
+    order = rank([series], Forecast("reduced", 2e8, benign=False), series, 1e11)
+    assert names(order)[:3] == ["series", "reduced", "series"]
+    assert (order[0].budget, order[2].budget) == (1e9 / GAMBLE, 1e11)
 
 
 def test_a_route_that_does_not_fit_is_left_out_and_one_beyond_the_limit_is_no_rival():

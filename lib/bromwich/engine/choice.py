@@ -18,7 +18,7 @@ from bromwich.routes.rule import Rule
 from bromwich.routes.series.route import Series
 
 GAMBLE = 0.3  # of a certain route's cost, which may be spent on a cheaper route that may fail
-OPTIMISM = 3.0  # on a tall spectrum, the reduced route costs this much more than its forecast at best
+OPTIMISM = 3.0  # among many oscillations, the reduced route costs this much more than its forecast at best
 
 
 @dataclass
@@ -75,7 +75,7 @@ def _obvious(routes: list[Route], least_of_others: float, limit: float) -> list[
 
 
 def rank(
-    certain: list[Route], reduced: Reduced | None, series: Route | None, limit: float
+    certain: list[Route], reduced: Reduced | None, series: Series | None, limit: float
 ) -> list[Candidate]:
     """Put the routes in order, by their forecasts alone.
 
@@ -83,6 +83,9 @@ def rank(
     spectrum. It goes before them if it promises to be cheaper, and much cheaper if it is not benign. It then
     may spend what it has promised to stay below, unless the series is there to take over from it. It also
     comes last, with no such limit, because only it can refine its solves.
+
+    A series around Ritz values gets dearer if those have missed part of the spectrum. So it has a budget
+    too, where the reduced route could then be cheaper.
     """
     certain = sorted((route for route in certain if route.work < np.inf), key=lambda route: route.work)
     if is_logging():
@@ -91,11 +94,16 @@ def rank(
     order = [Candidate(route, limit) for route in certain]
     if reduced is None:
         return order
+
     rival = certain[0].work if certain and certain[0].work <= limit else np.inf
     stake = rival if reduced.benign else GAMBLE * rival
-    if reduced.work * (1 if reduced.benign else OPTIMISM) < stake:
+    oscillates = not reduced.benign and (series is None or series.oscillates)
+    if reduced.work * (OPTIMISM if oscillates else 1) < stake:
         relieved = bool(certain) and certain[0] is series
         order.insert(0, Candidate(reduced, limit if relieved else min(stake, limit), series))
+    elif series and series.ritz and reduced.work < rival == series.work:
+        trial = Candidate(series, min(rival / GAMBLE, limit))
+        order[:1] = [trial, Candidate(reduced, limit, series), order[0]]
     if rival < np.inf or not order:
         order.append(Candidate(reduced, limit))
     return order

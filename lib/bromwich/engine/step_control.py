@@ -35,7 +35,8 @@ class StepController:
         self.end, self.max_work, self.tally = end, max_work, tally
         self.route, self.step_size = self.main, self.main.step_size
         self.candidate = candidate
-        self.fallback_until = HUGE if candidate.outdone else 0.0
+        self.fallback_since = 0.0  # the time at which the fallback last took over ...
+        self.fallback_allowance = HUGE if candidate.outdone else 0.0  # ... and the work that it was given
         self.work_at_start = tally.work
         self.spent_before_step = 0.0
         self.history: list[tuple[float, float]] = []  # the work and the time after each interval
@@ -45,6 +46,13 @@ class StepController:
     @property
     def spent(self) -> float:
         return self.tally.work - self.work_at_start
+
+    @property
+    def fallback_until(self) -> float:
+        """How far the fallback gets with its allowance, by its latest forecast."""
+        if not self.fallback or not self.fallback_allowance:
+            return 0.0
+        return self.fallback_since + self.end * (self.fallback_allowance / self.fallback.work)
 
     def next(self, now: float) -> tuple[Route, float, float]:
         """The route, the end of its interval, and the work after which it is to give that interval up."""
@@ -58,6 +66,8 @@ class StepController:
             self.route = self.main
             step_size = self.main.step_size if self.main.certain else self.step_size
         end = self.end if now + STRETCH * step_size >= self.end else exact_origin(now, step_size, self.end)
+        if self.route is self.fallback and end == self.end and not self.fallback_since:
+            self.candidate.outdone = True
         if end == now or not step_size > self.end / HUGE:
             raise Unsuited("its steps have become too short")
         return self.route, end, min(self.budget - self.spent, GAMBLE * self._fallback_work(self.end - now))
@@ -100,10 +110,8 @@ class StepController:
         except Unsuited:
             self.fallback = None
             return
-        self.fallback_until = now + self.end * self.spent / GAMBLE / self.fallback.work
+        self.fallback_since, self.fallback_allowance = now, self.spent / GAMBLE
         self.step_size = self.end
-        if not now and self.fallback_until >= self.end:
-            self.candidate.outdone = True
         logger.debug(
             "%s takes over from t = %.4g to about %.4g", self.fallback.name, now, self.fallback_until
         )

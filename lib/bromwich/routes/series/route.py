@@ -30,6 +30,7 @@ from bromwich.stats import Tally
 
 CHEAP_PROOF = 1e8  # a factorisation that may prove the bound is worth this work, or that of the series
 WIDE = 30.0  # a region that reaches further right than the norm of A over this is not that of diffusion
+ROUND = 0.5  # an ellipse with a smaller q is more than a third as tall as it is wide
 WATCH = 16  # terms between two looks at their size
 STACK = 48  # terms that one matrix product adds to the result, at least ...
 TIMES_PER_TERM = 4  # ... and one for this many times, so that the result is not read too often
@@ -65,6 +66,11 @@ class Series:
             with suppress(SingularShift):
                 self.ritz = [workspace.spectrum.ritz_values(tally)]
         self._plan()
+
+    @property
+    def oscillates(self) -> bool:
+        """Whether the ellipse is far from flat, as for a wave equation."""
+        return self.plan.ellipse.q < ROUND
 
     def _region_misleads(self) -> bool:
         """Whether a forecast from the region could be far too high, so that Ritz values are worth their cost.
