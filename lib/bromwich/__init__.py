@@ -1,5 +1,8 @@
 """Solve M u' = A u + b(t) by inverting the Laplace transform on an elliptic contour."""
 
+from bromwich.analysis.derivatives.direction import Direction
+from bromwich.analysis.derivatives.gradient import gradient
+from bromwich.analysis.derivatives.jacobian import jacobian
 from bromwich.errors import AccuracyError, BromwichError, InputError
 from bromwich.laplace import inverse_laplace
 from bromwich.problem.sources import Delayed, Exponential, Impulse, Periodic, Sampled, Sinusoid, Transform
@@ -11,6 +14,7 @@ __all__ = [
     "AccuracyError",
     "BromwichError",
     "Delayed",
+    "Direction",
     "Exponential",
     "Impulse",
     "InputError",
@@ -20,7 +24,9 @@ __all__ = [
     "Sinusoid",
     "Solution",
     "Transform",
+    "gradient",
     "inverse_laplace",
+    "jacobian",
     "read_matrix",
     "read_vector",
     "solve",

@@ -1,0 +1,234 @@
+"""Shift-invert Krylov bases for the fast methods, and the test of whether those methods suit a problem.
+
+For the source `vector` times a scalar signal s(t), Arnoldi's method on (g M - A)^-1 M is started from
+(g M - A)^-1 vector. It gives a basis V and a small matrix H, and u = V y with
+
+    H (y' - g y) + y = load s(t).
+
+The bases grow by a fifth at a time, and the error is judged by the change in the result. That test cannot
+show a mode which every basis misses. So the methods are used only if the engine's enclosure or probes leave
+no room for one: whatever lasts must lie in a sector around the negative axis, or near zero.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import ceil, log
+
+import numpy as np
+import scipy.linalg as la
+
+from bromwich.analysis.derivatives.request import Request
+from bromwich.analysis.derivatives.systems import residual, solve_closely
+from bromwich.arrays import EPS, TINY, Array
+from bromwich.linalg.arnoldi import Arnoldi
+from bromwich.linalg.pencil import COMPLEX_BYTES, Pencil
+from bromwich.linalg.triangular import schur
+from bromwich.log import logger
+from bromwich.problem.assembly import assemble
+from bromwich.problem.forcing import Forcing
+from bromwich.problem.signals import Input
+from bromwich.routes.forecast import GAIN
+from bromwich.routes.interval import Interval, Unsuited
+from bromwich.routes.reduced.route import BASIS_RATIO, Reduced
+from bromwich.routes.reduced.task import ALIVE, POLE_RANGE, POLE_TIME, rounded
+from bromwich.stats import Tally
+
+FINEST = 1e-9  # a tighter rtol needs the engine's care for rounding
+AIM = 1 / 3  # of what is allowed, for the last change in the result
+DEARER = 10.0  # than the series by its forecast, the reduced route may be; the general methods cost as much
+SECTOR, NEAR = 3.0, 60.0  # a lasting mode must have |Im z| <= SECTOR |Re z| + NEAR / t
+GROWING = 5.0  # and Re z t at most this
+SPURIOUS = 20.0  # so a Ritz value with Re z t above this stands for no mode
+MAX_POLES, MAX_BASES = 5, 24  # with more, the general methods are no slower
+SIZE_PER_POLE, LEAST_CAPACITY = 70, 40  # vectors that a basis may have, and that must fit in memory
+LEAST_STEPS = 4  # between two results that are compared
+SAME_TIME = 1e-11  # a time that is after a knot by this fraction or less has been rounded past it
+
+
+@dataclass(frozen=True)
+class Part:
+    """The source `vector` times `signal`, with the vector in the pencil's units."""
+
+    vector: Array
+    signal: Input
+
+
+def poles_for(request: Request, knots: Array) -> list[float]:
+    """The poles for the request's times, lowest first. Raises `Unsuited` if the fast methods do not suit.
+
+    A pole serves the times within a factor of 30 of each other, counted from the last knot. One that is
+    factorised already is taken if it is near.
+    """
+    times, stats = request.times, request.stats
+    if not len(times) or 0 < request.goal.rtol < FINEST or stats.route in ("dense", "none"):
+        raise Unsuited("the problem is small, or the tolerance is tight")
+    end = float(times[-1])
+    youngest = float((times - knots[np.searchsorted(knots, times * (1 - SAME_TIME)) - 1]).min())
+    count = max(ceil(log(end / youngest) / log(BASIS_RATIO)), 1)
+    if count > MAX_POLES:
+        raise Unsuited("the times span too many scales")
+    _check_spectrum(request, youngest)
+
+    workspace, poles = request.setup.workspace(end), []
+    for i in range(count):
+        wanted = POLE_TIME / end * (end / youngest) ** ((i + 0.5) / count)
+        near = [
+            z for z in workspace.poles if max(wanted / POLE_RANGE, GROWING / end) < z < wanted * POLE_RANGE
+        ]
+        poles.append(min(near, key=lambda z: abs(log(z / wanted)), default=rounded(wanted)))
+    return sorted(set(poles))
+
+
+def _check_spectrum(request: Request, youngest: float) -> None:
+    end, stats = float(request.times[-1]), request.stats
+    workspace, tally = request.setup.workspace(end), Tally()
+    pencil = workspace.pencil
+    start = np.zeros((1, pencil.n), float if pencil.real else complex)
+    whole = Interval(start, Input(start[:0]), request.times, request.goal.rtol, np.zeros(1))
+    if not Reduced.applies(workspace, whole):
+        raise Unsuited("A cannot be shifted and inverted")
+    route = Reduced(workspace, whole, tally)
+    if route.enclosure.region is None:
+        raise Unsuited("the mass matrix is not positive definite")
+    if not stats.solves and route.work > DEARER * stats.products * pencil.product_work:
+        raise Unsuited("products are cheaper than solves")
+    modes = route.modes(tally)
+    lasting = modes[modes.real * youngest > ALIVE]
+    is_tall = np.abs(lasting.imag) > SECTOR * np.abs(lasting.real) + NEAR / end
+    if is_tall.any() or (lasting.real * end > GROWING).any():
+        raise Unsuited("modes may oscillate or grow")
+
+
+def parts_of(forcing: Forcing, pencil: Pencil, end: float, real: bool) -> list[Part]:
+    """The source as a sum of vectors times signals."""
+    assembled = assemble(forcing, pencil.n, end, real)
+    if assembled.doubt is not None:
+        raise Unsuited("the terms of the source cancel")
+    source = assembled.source.between(0.0, end)
+    signals = [source.keeping(source.components, slice(j, j + 1)) for j in range(len(source.vectors))]
+    return [Part(pencil.balanced(signal.vectors[0]), signal) for signal in signals if signal.components]
+
+
+def capacity_for(pencil: Pencil, bases: int, poles: Sequence[float]) -> int:
+    """How many vectors each of so many bases may have."""
+    room = int(pencil.limits.memory / (2 * COMPLEX_BYTES * pencil.n * max(bases, 1)))
+    if bases > MAX_BASES or room < LEAST_CAPACITY:
+        raise Unsuited("the bases would be too many or too large")
+    return min(room, SIZE_PER_POLE * (1 + len(poles)))
+
+
+class Basis:
+    """The basis for one vector, whose unknowns may be several `blocks` of equal length.
+
+    The first vector is (g M - A)^-1 vector - offset. In the inner product, which is that of `base`'s mass
+    matrix, each block is scaled to the size of the first.
+
+    Attributes
+    ----------
+    solve_errors : ndarray
+        For each block, the relative error of a solve times the number of times 1 / g that fit into `end`.
+    """
+
+    MOST_WEIGHT = 1e4  # a block that is smaller beside the first may be rounding alone
+
+    def __init__(
+        self,
+        pencil: Pencil,
+        base: Pencil,
+        vector: Array,
+        poles: Sequence[float],
+        capacity: int,
+        end: float,
+        offset: Array | float = 0.0,
+    ) -> None:
+        self.pencil, self.base, self.end, self.blocks = pencil, base, end, pencil.n // base.n
+        self.solvers = [pencil.shifted(pole, Tally()) for pole in poles]
+        self.solve_errors = np.zeros(self.blocks)
+        first = self._solve(0, vector.astype(np.result_type(vector, pencil.A.dtype)), measure=True) - offset
+        sizes = self.block_sizes(first)
+        usual = sizes[0] or sizes.max() or 1.0
+        self.weights = np.minimum(usual / (sizes + TINY), self.MOST_WEIGHT)[:, None] ** 2
+        is_plain = self.blocks == 1 and base.mass is None
+        self.arnoldi = Arnoldi(first, capacity, None if is_plain else self._weigh)
+        self.arnoldi.invariant = not self.arnoldi.norm
+
+    def block_sizes(self, rows: Array) -> Array:
+        """The max norm of each block of each row, in the caller's units."""
+        return self.base.sizes(rows.reshape(*rows.shape[:-1], self.blocks, -1))
+
+    def _weigh(self, x: Array) -> Array:
+        return (self.weights * self.base.times_mass(x.reshape(self.blocks, -1).T).T).ravel()
+
+    def _solve(self, number: int, b: Array, measure: bool) -> Array:
+        solver = self.solvers[number]
+        x = solve_closely(self.pencil, solver, b)
+        if measure:
+            correction = solver.solve(residual(self.pencil, solver.z, b, x))
+            errors = self.block_sizes(correction) / (self.block_sizes(x) + TINY) + EPS
+            self.solve_errors = np.maximum(self.solve_errors, errors * (1 + solver.z.real * self.end))
+        return x
+
+    def grow(self, size: int) -> None:
+        """Take the poles in turn from the highest down, so that whole turns end at the lowest."""
+        arnoldi, count = self.arnoldi, len(self.solvers)
+        while len(arnoldi) < size and not arnoldi.invariant:
+            number, measure = count - 1 - len(arnoldi) % count, len(arnoldi) < count - 1
+            arnoldi.extend(
+                lambda v: self._solve(number, self.pencil.times_mass(v), measure),  # noqa: B023
+                self.solvers[number].z.real,
+            )
+
+    @property
+    def vectors(self) -> Array:
+        return self.arnoldi.vectors[: len(self.arnoldi)]
+
+    def model(self) -> tuple[Array, Array, Array]:
+        """G, c and Q such that y = Q x and x' = G x + c s(t), where G is upper triangular.
+
+        A Ritz value far to the right is an artefact of a basis that has not converged. It is reflected.
+        """
+        arnoldi, size = self.arnoldi, len(self.arnoldi)
+        if not size:
+            return np.zeros((0, 0)), np.zeros(0), np.zeros((0, 0))
+        H, pole = arnoldi.projected(size)[:size], arnoldi.poles[-1]
+        if not np.isfinite(H).all():
+            raise Unsuited("the reduced model is not finite")
+        load = arnoldi.norm * (np.eye(size)[0] + (self.solvers[0].z.real - pole) * H[:, 0])
+        T, Q = schur(H)
+        images = np.where(T.diagonal() == 0, EPS / pole, T.diagonal())
+        rates = pole - 1 / images
+        np.fill_diagonal(T, np.where(rates.real * self.end > SPURIOUS, 1 / (pole + rates.conj()), images))
+        inverse = la.solve_triangular(T, np.eye(size), check_finite=False)
+        return pole * np.eye(size) - inverse, inverse @ (Q.conj().T @ load), Q
+
+
+class Growth:
+    """Iterating grows the bases, for as long as the changes that the caller reports keep falling."""
+
+    def __init__(self, bases: Sequence[Basis], poles: Sequence[float], capacity: int, rtol: float) -> None:
+        self.bases, self.turn, self.capacity = bases, len(poles), capacity
+        self.first = self.turn * ceil(log(1 / min(max(rtol, FINEST), 1e-2)) / GAIN)
+        self.excesses: list[float] = []
+
+    def __iter__(self) -> Iterator[int]:
+        size = self.first
+        while size <= self.capacity and not self._has_stalled():
+            for basis in self.bases:
+                basis.grow(size)
+            yield size
+            size += self.turn * ceil(max(size / 5, LEAST_STEPS) / self.turn)
+
+    def report(self, excess: float) -> None:
+        """Note the largest ratio of a change to what is allowed."""
+        logger.debug("with %d bases, the last change is %.1e times what is allowed", len(self.bases), excess)
+        self.excesses.append(excess)
+
+    def _has_stalled(self) -> bool:
+        return len(self.excesses) > 3 and not min(self.excesses[-2:]) < min(self.excesses[:-2]) / 2
+
+
+def padded(x: Array, shape: tuple[int, ...]) -> Array:
+    """Coordinates in a basis that has since grown."""
+    return np.pad(x, [(0, new - old) for new, old in zip(shape, x.shape, strict=True)])
