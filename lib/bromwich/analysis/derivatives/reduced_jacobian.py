@@ -44,7 +44,7 @@ def by_reduced_models(request: Request, changes: list[Change], start: int) -> di
     numbers = [j for j, change in enumerate(changes) if change.of_matrices]
     fitting = request.setup.limits.memory / (4 * COMPLEX_BYTES * LEAST_CAPACITY * request.n) - 1
     size = int(np.clip(fitting, 1, GROUP))
-    found = {}
+    found: dict[int, Array] = {}
     for first in range(0, len(numbers) if len(request.times) else 0, size):
         group = numbers[first : first + size]
         try:
