@@ -31,6 +31,7 @@ FORESEEN = 1e3  # growth up to this factor lowers the first aim; beyond it, u pr
 MEASURING_AIM = 1e-2  # reruns differ by their errors of approximation too, so those must be this much lower
 MOST_LOWERED = 1e6  # the most by which one attempt lowers the aim
 CHEAPLY = 1.3  # a series may get this much dearer for less rounding before that has proved necessary
+NEAR_THE_LIMIT = 30.0  # a refusal names a route that max_work has barred if it is at most so much dearer
 SLACK = 1e-2  # of rtol: the error that moving times onto an even grid may cause
 # Once rounding has been in the way, it may well be on any route. The other routes together get a few
 # times the work of the first, and a fraction of a second.
@@ -51,7 +52,8 @@ def best_run(context: Context, whole: Interval, goal: Goal, output: Matrix | Non
     work_before = tally.work  # on other parts of the call, which earns this part no budget
     attempts = _Attempts(context, whole, goal)
     finished: list[Route] = []
-    least_needed, memory_error = np.inf, None
+    least_needed = np.inf  # by any route that max_work has barred
+    memory_error: OutOfMemory | None = None
     for candidate in candidates(context, whole):
         route = candidate.route
         if route in finished:
@@ -76,9 +78,10 @@ def best_run(context: Context, whole: Interval, goal: Goal, output: Matrix | Non
     best = attempts.best
     if not best:
         raise memory_error or _too_dear(least_needed, limit)
-    if not finished and not attempts.meets(best) and least_needed < np.inf:
-        needs = f"A better answer needs about {least_needed:.1e} operations"
-        best.hindrance = f"{needs}, and max_work allows {limit:.1e}: raise it."
+    if not attempts.meets(best) and least_needed < (NEAR_THE_LIMIT * limit if finished else np.inf):
+        subject = "The cheaper routes round too much, and the next one" if finished else "A better answer"
+        needs = f"needs about {least_needed:.1e} operations"
+        best.hindrance = f"{subject} {needs}, where max_work allows {limit:.1e}: raise it."
     if output is not None:
         best.values = best.values[:, :, : output.shape[0]]
     return best
@@ -256,8 +259,8 @@ def _watching(pencil: Pencil, whole: Interval, output: Matrix) -> Matrix:
 def _log_attempt(run: Run, goal: Goal, attempt: int, aim: float) -> None:
     if is_logging():
         logger.debug(
-            "attempt %d on %s, aiming at %.1e of the tolerance, took %d intervals: approximation %.1e and "
-            "rounding %.1e, which is %.2g times what is allowed",
+            "attempt %d on %s (aim %.1g of the tolerance, intervals: %d): approximation %.1e, "
+            "rounding %.1e, together %.2g times what is allowed",
             attempt,
             run.route,
             AIM * aim,

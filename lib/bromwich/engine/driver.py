@@ -115,14 +115,14 @@ def _solve(
 ) -> tuple[Run, AccuracyError | None]:
     """The stages in order, for sorted distinct positive times."""
     if is_logging():
-        (starts, n), last = problem.starts.shape, times[-1]
+        starts, n = problem.starts.shape
+        sizes = f"n = {n}, starts = {starts}, times = {len(times)} up to {times[-1]:.4g}"
         logger.debug(
-            "solving for %d unknowns, %d starts and %d times up to %.4g: %s",
-            n,
-            starts,
-            len(times),
-            last,
-            goal,
+            "solving: %s, rtol = %.3g, atol = %.3g, relative to %s",
+            sizes,
+            goal.rtol,
+            goal.atol,
+            goal.relative_to,
         )
 
     # Prepare.
