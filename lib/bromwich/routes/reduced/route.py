@@ -49,7 +49,8 @@ class Reduced:
 
         region = self.enclosure.region
         height = self.pencil.radius if region is None else region.height
-        self.benign = height < max(OWN_REACH / self.horizon, self.pencil.radius / SHIFT_RANGE)
+        width = self.pencil.radius if region is None else max(self.pencil.radius, -region.left)
+        self.benign = height < max(OWN_REACH / self.horizon, width / SHIFT_RANGE)
         poles = 1 + max(log(height * self.horizon / OWN_REACH + TINY) / log(SHIFT_RANGE), 0)
         count = len(windows(whole.times, BASIS_RATIO))
         self.work = forecast.reduced(self.pencil, whole, count, poles, self.proved, bool(workspace.poles))

@@ -21,6 +21,7 @@ from bromwich.routes.reduced.task import ALIVE, POLE_RANGE, POLE_TIME, Task, rou
 from bromwich.stats import Tally
 
 PATIENCE = 70  # a basis this large is given up if it shows no sign of converging
+SPEED_UP = 4.0  # convergence is superlinear once the lasting modes are found, by about this factor
 STALL = 12  # so many steps without progress show that the error has reached its floor
 LEAST_STEPS, MANY_STEPS = 2, 8  # between two checks; a large basis may grow by half at once
 RADIANS = 100.0  # that one basis can follow in a continuum of modes
@@ -140,9 +141,9 @@ class _History:
         return self.excesses[-1] > float(np.interp(earlier, self.sizes, self.excesses)) - 1
 
     def may_converge_by(self, size: int) -> bool:
-        """Whether twice the mean rate of convergence so far would reach the tolerance by this size."""
+        """Whether the error may reach the tolerance by this size, if its mean rate of falling speeds up."""
         fall = (self.excesses[0] - self.excesses[-1]) / max(self.sizes[-1] - self.sizes[0], 1)
-        return self.excesses[-1] < 2 * fall * (size - self.sizes[-1])
+        return self.excesses[-1] < SPEED_UP * fall * (size - self.sizes[-1])
 
 
 def _pole_for(task: Task, point: complex, age: float, factorised: set[float]) -> float:

@@ -230,7 +230,7 @@ class Series:
         """
         terms = polynomials(self.product.apply, q, block, weights.shape[1])
         n, one_time = len(block), len(weights) == 1
-        bound, growth = 2 * two_norm(block.ravel()) + TINY, 1.0
+        bound, growth = 0.0 if self.proved else 2 * self._length(block) + TINY, 1.0
         if one_time:
             batch, axpy, total = WATCH, get_blas_funcs("axpy", (block,)), np.zeros_like(block)
             flat = total.ravel()
@@ -249,9 +249,15 @@ class Series:
                     stack[j] = term.T
                 result.add(some, stack[: j + 1].reshape(j + 1, -1, n), starts=starts)
             if not self.proved:
-                growth = max(two_norm(term.ravel()) / bound, growth)
+                growth = max(self._length(term) / bound, growth)
                 if not growth <= DIVERGED:
                     raise _Diverged(np.nan_to_num(term.reshape(n, -1) / bound).sum(axis=1))
         if one_time:
             result.add(np.ones((1, 1)), total.T.reshape(1, -1, n), starts=starts)
         return growth
+
+    def _length(self, block: Array) -> float:
+        """The norm of a vector or of all columns, in the inner product of M if M is positive definite."""
+        if self.pencil.mass is None or self.enclosure.region is None:
+            return two_norm(block.ravel())
+        return two_norm(self.pencil.mass_norms(block.T.reshape(-1, len(block))))
