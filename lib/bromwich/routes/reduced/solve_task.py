@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import log
 
 import numpy as np
 
 from bromwich.arrays import EPS, TINY, Array
+from bromwich.enclosure.probes import OWN_GROWTH
 from bromwich.errors import TooLong
 from bromwich.linalg.pencil import Pencil
 from bromwich.log import logger
@@ -21,7 +22,9 @@ from bromwich.routes.reduced.task import ALIVE, POLE_RANGE, POLE_TIME, Task, rou
 from bromwich.stats import Tally
 
 PATIENCE = 70  # a basis this large is given up if it shows no sign of converging
-SPEED_UP = 4.0  # convergence is superlinear once the lasting modes are found, by about this factor
+# Convergence gets faster as modes are found, by about these factors. It does so most at a point where a mode
+# would grow and where there is none, since the basis then comes to exclude that point as a probe would.
+SPEED_UP, SPEED_UP_AT_GROWTH = 2.0, 8.0
 STALL = 12  # so many steps without progress show that the error has reached its floor
 LEAST_STEPS, MANY_STEPS = 2, 8  # between two checks; a large basis may grow by half at once
 RADIANS = 100.0  # that one basis can follow in a continuum of modes
@@ -68,7 +71,8 @@ def _with_pole(pencil: Pencil, task: Task, pole: float, tally: Tally) -> TaskSol
     if solution and solution.rounding.refinable:
         logger.debug("rounding is large, so the basis is built again with refined solves")
         del solution  # two bases at once would exceed their share of memory
-        return _grow(Projection(pencil, task, pole, tally, refine=True))
+        # The first basis has converged, so the second will, and giving it up would waste both.
+        return _grow(Projection(pencil, replace(task, budget=np.inf), pole, tally, refine=True))
     return solution
 
 
@@ -113,7 +117,8 @@ def _grow(projection: Projection) -> TaskSolution | None:
             vectors = basis.arnoldi.vectors[:size, : basis.n]
             return TaskSolution(vectors, values, bounds, change, rounding, tuple(basis.solvers))
 
-        hopeless = size >= PATIENCE and task.smooth and not history.may_converge_by(basis.capacity)
+        speed_up = SPEED_UP_AT_GROWTH if worst_points[worst].real * task.last > OWN_GROWTH else SPEED_UP
+        hopeless = size >= PATIENCE and task.smooth and not history.may_converge_by(basis.capacity, speed_up)
         if basis.arnoldi.invariant or size >= basis.capacity or hopeless or tally.work > task.budget:
             logger.debug("a basis of %d vectors is given up, exp(%.1f) times short of its aim", size, excess)
             raise TooLong("The basis does not converge.", RADIANS / (abs(worst_points[worst].imag) + TINY))
@@ -140,10 +145,10 @@ class _History:
             return False
         return self.excesses[-1] > float(np.interp(earlier, self.sizes, self.excesses)) - 1
 
-    def may_converge_by(self, size: int) -> bool:
+    def may_converge_by(self, size: int, speed_up: float) -> bool:
         """Whether the error may reach the tolerance by this size, if its mean rate of falling speeds up."""
         fall = (self.excesses[0] - self.excesses[-1]) / max(self.sizes[-1] - self.sizes[0], 1)
-        return self.excesses[-1] < SPEED_UP * fall * (size - self.sizes[-1])
+        return self.excesses[-1] < speed_up * fall * (size - self.sizes[-1])
 
 
 def _pole_for(task: Task, point: complex, age: float, factorised: set[float]) -> float:
