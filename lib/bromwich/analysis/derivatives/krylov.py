@@ -6,8 +6,8 @@ For the source `vector` times a scalar signal s(t), Arnoldi's method on (g M - A
     H (y' - g y) + y = load s(t).
 
 The bases grow by a fifth at a time, and the error is judged by the change in the result. That test cannot
-show a mode which every basis misses. So the methods are used only if the engine's enclosure or probes leave
-no room for one: whatever lasts must lie in a sector around the negative axis, or near zero.
+show an oscillating mode which every basis misses. So each basis also bounds the effect of such a mode, at all
+points where the engine's enclosure or probes leave room for one.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ import scipy.linalg as la
 
 from bromwich.analysis.derivatives.request import Request
 from bromwich.analysis.derivatives.systems import residual, solve_closely
-from bromwich.arrays import EPS, TINY, Array
+from bromwich.arrays import EPS, TINY, Array, max_norm
 from bromwich.linalg.arnoldi import Arnoldi
 from bromwich.linalg.pencil import COMPLEX_BYTES, Pencil
 from bromwich.linalg.triangular import schur
@@ -38,11 +38,13 @@ from bromwich.stats import Tally
 FINEST = 1e-9  # a tighter rtol needs the engine's care for rounding
 AIM = 1 / 3  # of what is allowed, for the last change in the result
 DEARER = 10.0  # than the series by its forecast, the reduced route may be; the general methods cost as much
-SECTOR, NEAR = 3.0, 60.0  # a lasting mode must have |Im z| <= SECTOR |Re z| + NEAR / t
-GROWING = 5.0  # and Re z t at most this
+DAMPED = 0.5  # a mode with |Im z| below this fraction of -Re z is too near the axis to be missed
+SECTOR, NEAR = 3.0, 300.0  # no basis of modest size holds a mode beyond |Im z| = SECTOR |Re z| + NEAR / t
+GROWING = 5.0  # nor one with Re z t above this
 SPURIOUS = 20.0  # so a Ritz value with Re z t above this stands for no mode
 MAX_POLES, MAX_BASES = 5, 24  # with more, the general methods are no slower
 SIZE_PER_POLE, LEAST_CAPACITY = 70, 40  # vectors that a basis may have, and that must fit in memory
+CHECKPOINTS = 8  # times that are evenly spread, and as many that are geometrically, for the dearer checks
 LEAST_STEPS = 4  # between two results that are compared
 SAME_TIME = 1e-11  # a time that is after a knot by this fraction or less has been rounded past it
 
@@ -55,33 +57,54 @@ class Part:
     signal: Input
 
 
-def poles_for(request: Request, knots: Array) -> list[float]:
-    """The poles for the request's times, lowest first. Raises `Unsuited` if the fast methods do not suit.
+@dataclass(frozen=True)
+class Plan:
+    """The poles, lowest first, and the points at which a mode could be missed, for the sorted `times`."""
+
+    poles: list[float]
+    points: Array
+    times: Array
+
+    @property
+    def end(self) -> float:
+        return float(self.times[-1])
+
+    @property
+    def checkpoints(self) -> Array:
+        """The numbers of a few of the times."""
+        count = len(self.times)
+        places = np.r_[np.geomspace(1, count, CHECKPOINTS), np.linspace(1, count, CHECKPOINTS)]
+        return np.unique(np.rint(places).astype(int) - 1)
+
+
+def make_plan(request: Request, knots: Array) -> Plan:
+    """Raises `Unsuited` if the fast methods do not suit the problem.
 
     A pole serves the times within a factor of 30 of each other, counted from the last knot. One that is
     factorised already is taken if it is near.
     """
-    times, stats = request.times, request.stats
-    if not len(times) or 0 < request.goal.rtol < FINEST or stats.route in ("dense", "none"):
+    times = request.times
+    if 0 < request.goal.rtol < FINEST or request.stats.route in ("dense", "none"):
         raise Unsuited("the problem is small, or the tolerance is tight")
     end = float(times[-1])
     youngest = float((times - knots[np.searchsorted(knots, times * (1 - SAME_TIME)) - 1]).min())
     count = max(ceil(log(end / youngest) / log(BASIS_RATIO)), 1)
     if count > MAX_POLES:
         raise Unsuited("the times span too many scales")
-    _check_spectrum(request, youngest)
+    points = _points_off_the_axis(request, youngest)
 
-    workspace, poles = request.setup.workspace(end), []
+    workspace, poles = request.setup.workspace(end), set()
     for i in range(count):
         wanted = POLE_TIME / end * (end / youngest) ** ((i + 0.5) / count)
-        near = [
-            z for z in workspace.poles if max(wanted / POLE_RANGE, GROWING / end) < z < wanted * POLE_RANGE
-        ]
-        poles.append(min(near, key=lambda z: abs(log(z / wanted)), default=rounded(wanted)))
-    return sorted(set(poles))
+        lowest = max(wanted / POLE_RANGE, GROWING / end)
+        near = [z for z in workspace.poles if lowest < z < wanted * POLE_RANGE]
+        poles.add(min(near, key=lambda z: abs(log(z / wanted)), default=rounded(wanted)))
+    workspace.remember_poles(poles)
+    return Plan(sorted(poles), points, times)
 
 
-def _check_spectrum(request: Request, youngest: float) -> None:
+def _points_off_the_axis(request: Request, youngest: float) -> Array:
+    """Points around all that may be an eigenvalue, oscillate, and last for the time `youngest`."""
     end, stats = float(request.times[-1]), request.stats
     workspace, tally = request.setup.workspace(end), Tally()
     pencil = workspace.pencil
@@ -95,10 +118,12 @@ def _check_spectrum(request: Request, youngest: float) -> None:
     if not stats.solves and route.work > DEARER * stats.products * pencil.product_work:
         raise Unsuited("products are cheaper than solves")
     modes = route.modes(tally)
-    lasting = modes[modes.real * youngest > ALIVE]
-    is_tall = np.abs(lasting.imag) > SECTOR * np.abs(lasting.real) + NEAR / end
-    if is_tall.any() or (lasting.real * end > GROWING).any():
+    modes = modes[modes.real * youngest > ALIVE]
+    heights = np.abs(modes.imag)
+    if (heights > SECTOR * np.abs(modes.real) + NEAR / end).any() or (modes.real * end > GROWING).any():
         raise Unsuited("modes may oscillate or grow")
+    points = modes[heights > DAMPED * np.abs(modes.real) + POLE_TIME / end]
+    return np.unique(np.r_[points, points.conj()])
 
 
 def parts_of(forcing: Forcing, pencil: Pencil, end: float, real: bool) -> list[Part]:
@@ -111,16 +136,16 @@ def parts_of(forcing: Forcing, pencil: Pencil, end: float, real: bool) -> list[P
     return [Part(pencil.balanced(signal.vectors[0]), signal) for signal in signals if signal.components]
 
 
-def capacity_for(pencil: Pencil, bases: int, poles: Sequence[float]) -> int:
+def capacity_for(pencil: Pencil, bases: int, plan: Plan) -> int:
     """How many vectors each of so many bases may have."""
     room = int(pencil.limits.memory / (2 * COMPLEX_BYTES * pencil.n * max(bases, 1)))
     if bases > MAX_BASES or room < LEAST_CAPACITY:
         raise Unsuited("the bases would be too many or too large")
-    return min(room, SIZE_PER_POLE * (1 + len(poles)))
+    return min(room, SIZE_PER_POLE * (1 + len(plan.poles)))
 
 
 class Basis:
-    """The basis for one vector, whose unknowns may be several `blocks` of equal length.
+    """The basis for one part of a source, whose unknowns may be several `blocks` of equal length.
 
     The first vector is (g M - A)^-1 vector - offset. In the inner product, which is that of `base`'s mass
     matrix, each block is scaled to the size of the first.
@@ -134,19 +159,14 @@ class Basis:
     MOST_WEIGHT = 1e4  # a block that is smaller beside the first may be rounding alone
 
     def __init__(
-        self,
-        pencil: Pencil,
-        base: Pencil,
-        vector: Array,
-        poles: Sequence[float],
-        capacity: int,
-        end: float,
-        offset: Array | float = 0.0,
+        self, pencil: Pencil, base: Pencil, part: Part, plan: Plan, capacity: int, offset: Array | float = 0.0
     ) -> None:
-        self.pencil, self.base, self.end, self.blocks = pencil, base, end, pencil.n // base.n
-        self.solvers = [pencil.shifted(pole, Tally()) for pole in poles]
+        self.pencil, self.base, self.plan, self.signal = pencil, base, plan, part.signal
+        self.end, self.blocks = plan.end, pencil.n // base.n
+        self.solvers = [pencil.shifted(pole, Tally()) for pole in plan.poles]
         self.solve_errors = np.zeros(self.blocks)
-        first = self._solve(0, vector.astype(np.result_type(vector, pencil.A.dtype)), measure=True) - offset
+        load = part.vector.astype(np.result_type(part.vector, pencil.A.dtype))
+        first = self._solve(0, load, measure=True) - offset
         sizes = self.block_sizes(first)
         usual = sizes[0] or sizes.max() or 1.0
         self.weights = np.minimum(usual / (sizes + TINY), self.MOST_WEIGHT)[:, None] ** 2
@@ -203,12 +223,27 @@ class Basis:
         inverse = la.solve_triangular(T, np.eye(size), check_finite=False)
         return pole * np.eye(size) - inverse, inverse @ (Q.conj().T @ load), Q
 
+    def unseen(self, y: Array) -> Array:
+        """A bound on what a mode at one of the plan's points could add to each block, at each checkpoint.
+
+        `y` has a row for each checkpoint. The bound is that of `routes.reduced.bound`: with v_j = a_j(A) v_last,
+        the error is F(A) v_last for F(z) = |first| (g - z) x(z, t) a_0(z) - sum_j y_j a_j(z).
+        """
+        points, arnoldi = self.plan.points, self.arnoldi
+        if arnoldi.invariant or not len(points):
+            return np.zeros((len(y), self.blocks))
+        functions = arnoldi.basis_functions(points)
+        responses = self.signal.responses(points, self.plan.times[self.plan.checkpoints])[:, 0]
+        errors = arnoldi.norm * (self.solvers[0].z - points) * responses * functions[0] - y @ functions
+        least_mass = 1.0 if self.base.mass is None else np.abs(self.base.mass.diagonal()).min()
+        return np.outer(max_norm(errors), (least_mass * self.weights[:, 0]) ** -0.5)
+
 
 class Growth:
     """Iterating grows the bases, for as long as the changes that the caller reports keep falling."""
 
-    def __init__(self, bases: Sequence[Basis], poles: Sequence[float], capacity: int, rtol: float) -> None:
-        self.bases, self.turn, self.capacity = bases, len(poles), capacity
+    def __init__(self, bases: Sequence[Basis], plan: Plan, capacity: int, rtol: float) -> None:
+        self.bases, self.turn, self.capacity = bases, len(plan.poles), capacity
         self.first = self.turn * ceil(log(1 / min(max(rtol, FINEST), 1e-2)) / GAIN)
         self.excesses: list[float] = []
 

@@ -11,7 +11,7 @@ so the integrals of `objective` need no quadrature. For the gradient by M, z x(z
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,13 +22,13 @@ from bromwich.analysis.derivatives.krylov import (
     Growth,
     Part,
     capacity_for,
+    make_plan,
     parts_of,
-    poles_for,
 )
 from bromwich.analysis.derivatives.objective import Objective, Parts, largest
 from bromwich.analysis.derivatives.request import knots_of
 from bromwich.analysis.derivatives.systems import AdjointPencil
-from bromwich.arrays import Array, all_real
+from bromwich.arrays import TINY, Array, all_real
 from bromwich.linalg.pencil import COMPLEX_BYTES, Pencil
 from bromwich.linalg.rank import compress
 from bromwich.log import logger
@@ -57,7 +57,8 @@ class _Modes:
     shapes: Array
     vectors: Array
 
-    error: float  # that the solves may cause, relative to the response
+    signal: Input
+    error: float  # relative to the response: what the solves and an unseen mode may cause
 
     @classmethod
     def of(cls, basis: Basis) -> _Modes:
@@ -68,7 +69,11 @@ class _Modes:
         except np.linalg.LinAlgError:
             raise Unsuited("a reduced model has no basis of eigenvectors") from None
         vectors = basis.vectors if basis.pencil.units is None else basis.vectors * basis.pencil.units
-        return cls(rates, shapes, vectors, float(basis.solve_errors[0]))
+        error, plan = float(basis.solve_errors[0]), basis.plan
+        if len(plan.points) and len(rates):
+            y = basis.signal.responses(rates, plan.times[plan.checkpoints])[:, 0] @ shapes.T
+            error += basis.unseen(y).max() / (largest(y @ vectors) + TINY)
+        return cls(rates, shapes, vectors, basis.signal, error)
 
 
 @dataclass(frozen=True)
@@ -89,7 +94,7 @@ class _Models:
             raise Unsuited("there is no weight after t = 0")
         self.objective, self.times, end = objective, request.times, float(request.times[-1])
         self.knots = knots_of(problem.forcing, end)
-        self.poles = poles_for(request, self.knots)
+        self.plan = make_plan(request, self.knots)
         pencil = request.setup.workspace(end).pencil
         self.real = pencil.real and problem.forcing.is_real()
         self.real &= all_real(problem.starts, problem.output, objective.weights)
@@ -100,20 +105,19 @@ class _Models:
         starts = [Part(pencil.times_mass(pencil.balanced(u0)), impulse_at_zero()) for u0 in problem.starts]
         weights = [compress(rows) for rows in np.swapaxes(objective.weights, 0, 1)]
         count = len(sources) + len(starts) + sum(len(vectors) for _, vectors in weights)
-        self.capacity = capacity_for(pencil, count, self.poles)
+        self.capacity = capacity_for(pencil, count, self.plan)
         if RESPONSE_COPIES * COMPLEX_BYTES * self.capacity * len(self.times) > pencil.limits.memory:
             raise Unsuited("there are too many times")
 
-        def basis(of: Pencil, vector: Array) -> Basis:
-            return Basis(
-                of, of, vector.astype(float if self.real else complex), self.poles, self.capacity, end
-            )
+        def basis(of: Pencil, part: Part) -> Basis:
+            part = replace(part, vector=part.vector.astype(float if self.real else complex))
+            return Basis(of, of, part, self.plan, self.capacity)
 
-        self.sources = [(basis(pencil, part.vector), part.signal) for part in sources]
-        self.starts = [(basis(pencil, part.vector), part.signal) for part in starts]
+        self.sources = [basis(pencil, part) for part in sources]
+        self.starts = [basis(pencil, part) for part in starts]
         adjoint = AdjointPencil(pencil)
         self.adjoints = [
-            _Adjoint(basis(adjoint, adjoint.balanced(load)), factors, start)
+            _Adjoint(basis(adjoint, Part(adjoint.balanced(load), impulse_at_zero())), factors, start)
             for start, (coordinates, vectors) in enumerate(weights)
             for factors, load in zip(coordinates.T, objective.loads(vectors), strict=True)
         ]
@@ -121,33 +125,33 @@ class _Models:
     def converge(self) -> Parts:
         """Grow the bases until the gradient has settled."""
         goal = self.objective.request.goal
-        bases = [basis for basis, _ in self.sources + self.starts] + [x.basis for x in self.adjoints]
-        growth = Growth(bases, self.poles, self.capacity, goal.rtol)
+        bases = self.sources + self.starts + [x.basis for x in self.adjoints]
+        growth = Growth(bases, self.plan, self.capacity, goal.rtol)
         previous: Parts = {}
         for _ in growth:
-            parts, rounding = self._gradient()
+            parts, errors = self._gradient()
             if previous:
-                allowed = {name: AIM * goal.allowed(largest(x)) for name, x in parts.items()}
-                excess = np.max([largest(x - previous[name]) / allowed[name] for name, x in parts.items()])
-                growth.report(float(excess))
-                if excess <= 1 and all(rounding[name] <= allowed[name] for name in parts):
-                    return parts
+                changes = [largest(x - previous[name]) + errors[name] for name, x in parts.items()]
+                excess = float(
+                    np.max(changes / (AIM * goal.allowed(np.array([*map(largest, parts.values())]))))
+                )
+                growth.report(excess)
                 if excess <= 1:
-                    raise Unsuited("its terms cancel, or the solves are not accurate enough")
+                    return parts
             previous = parts
         raise Unsuited("the bases do not converge")
 
     def _gradient(self) -> tuple[Parts, dict[str, float]]:
-        """The gradient from the bases as they are, and the errors in it that larger bases would share."""
+        """The gradient from the bases as they are, and the errors that its change would not show."""
         objective = self.objective
         parts = objective.first_terms()
-        rounding = dict.fromkeys(parts, 0.0)
-        sources = [(_Modes.of(basis), signal) for basis, signal in self.sources]
-        starts = [(_Modes.of(basis), signal) for basis, signal in self.starts]
+        errors = dict.fromkeys(parts, 0.0)
+        sources = [_Modes.of(basis) for basis in self.sources]
+        starts = [_Modes.of(basis) for basis in self.starts]
 
         def add(name: str, term: Array, error: float) -> None:
             parts[name] = parts[name] + term
-            rounding[name] += error * largest(term)
+            errors[name] += error * largest(term)
 
         for adjoint in self.adjoints:
             p = _Modes.of(adjoint.basis)
@@ -160,18 +164,18 @@ class _Models:
                 u0 = objective.request.problem.starts[adjoint.start]
                 add("mass", objective.outer("mass", at_zero[None], u0[None]), p.error)
 
-            for u, signal in [starts[adjoint.start], *sources]:
+            for u in [starts[adjoint.start], *sources]:
                 if not (len(u.rates) and len(p.rates)):
                     continue
                 differences = _divided_differences(
-                    signal, p.rates.conj(), u.rates, self.times, adjoint.factors
+                    u.signal, p.rates.conj(), u.rates, self.times, adjoint.factors
                 )
                 for name, sign, table in zip(("A", "mass"), (1, -1), differences, strict=True):
                     if name in parts:
                         small = self._real(p.shapes @ table.conj() @ u.shapes.conj().T)
                         term = objective.outer(name, sign * small.T @ p.vectors, u.vectors)
                         add(name, term, p.error + u.error + DIFFERENCE_ERROR)
-        return parts, rounding
+        return parts, errors
 
     def _real(self, x: Array) -> Array:
         return x.real if self.real else x

@@ -17,9 +17,9 @@ from bromwich.analysis.derivatives.krylov import (
     Growth,
     Part,
     capacity_for,
+    make_plan,
     padded,
     parts_of,
-    poles_for,
 )
 from bromwich.analysis.derivatives.request import Request, knots_of
 from bromwich.analysis.derivatives.systems import TangentPencil, tangent_forcing
@@ -33,7 +33,6 @@ from bromwich.routes.stepping import make_steps, simulate
 from bromwich.stats import Tally
 
 GROUP = 8  # directions in one stack; more would save few solves, and hold more memory
-CHECKPOINTS = 8  # times at which whole derivatives are formed, to see where they are largest
 
 
 def by_reduced_models(request: Request, changes: list[Change], start: int) -> dict[int, Array]:
@@ -62,8 +61,8 @@ class _Stack:
     def __init__(self, request: Request, changes: list[Change], start: int) -> None:
         self.request, problem, end = request, request.problem, float(request.times[-1])
         forcings = [problem.forcing, *(change.forcing for change in changes)]
-        self.poles = poles_for(request, np.unique(np.concatenate([knots_of(x, end) for x in forcings])))
-        self.base = base = request.setup.workspace(end).pencil
+        self.plan = make_plan(request, np.unique(np.concatenate([knots_of(x, end) for x in forcings])))
+        base = request.setup.workspace(end).pencil
         self.scales = np.array([1.0, *(first_scale(request, change) for change in changes)])
         pencil = TangentPencil(base, changes, self.scales[1:].tolist())
         forcing = tangent_forcing(forcings, self.scales.tolist(), request.n)
@@ -75,34 +74,29 @@ class _Stack:
         # A start and a constant source b share a basis, since x - x0 is the response to the step A x0 + b.
         constants = [term for term in forcing.terms if not (term.rate or term.power or term.start)]
         others = replace(forcing, terms=tuple(x for x in forcing.terms if x.rate or x.power or x.start))
-        self.parts = parts_of(others, pencil, end, self.real)
-        self.capacity = capacity_for(pencil, 1 + len(self.parts), self.poles)
+        parts = parts_of(others, pencil, end, self.real)
+        self.capacity = capacity_for(pencil, 1 + len(parts), self.plan)
         load, self.offset, signal = pencil.times_mass(x0), 0 * x0, impulse_at_zero()
         if constants:
-            pole = pencil.shifted(self.poles[0], Tally()).z.real
+            pole = pencil.shifted(self.plan.poles[0], Tally()).z.real
             b = pencil.balanced(constants[0].vector)
             load, self.offset = pole * load + (b.real if self.real else b), x0
             signal = Input(np.ones((1, 1)), (ExpPolynomial(0.0, np.zeros(1), np.ones((1, 1, 1)), end),))
-        self.parts.append(Part(load, signal))
 
-        dtype = float if self.real else complex
-        offsets = [0.0] * (len(self.parts) - 1) + [self.offset]
-        self.bases = [
-            Basis(pencil, base, part.vector.astype(dtype), self.poles, self.capacity, end, offset)
-            for part, offset in zip(self.parts, offsets, strict=True)
-        ]
+        def basis(part: Part, offset: Array | float) -> Basis:
+            part = replace(part, vector=part.vector.astype(float if self.real else complex))
+            return Basis(pencil, base, part, self.plan, self.capacity, offset)
+
+        self.bases = [basis(Part(load, signal), self.offset), *(basis(part, 0.0) for part in parts)]
 
     def converge(self) -> dict[int, Array]:
         """Grow the bases until the derivatives have settled, and return those that have."""
         goal, scales = self.request.goal, self.scales[1:]
-        growth = Growth(self.bases, self.poles, self.capacity, goal.rtol)
+        growth = Growth(self.bases, self.plan, self.capacity, goal.rtol)
         previous: list[Array] = []
         settled = np.zeros(len(scales), bool)
         for _ in growth:
-            ys = [
-                self._coordinates(basis, part.signal)
-                for basis, part in zip(self.bases, self.parts, strict=True)
-            ]
+            ys = [self._coordinates(basis) for basis in self.bases]
             if previous:
                 changes, rounding = self._errors(ys, previous)
                 allowed = AIM * goal.allowed(self._peaks(ys))
@@ -115,11 +109,12 @@ class _Stack:
             previous = ys
         return {j: self._derivative(ys, j) for j in np.flatnonzero(settled).tolist()}
 
-    def _coordinates(self, basis: Basis, signal: Input) -> Array:
+    def _coordinates(self, basis: Basis) -> Array:
         """y, with a row for each time."""
         generator, load, lift = basis.model()
         if not len(load):
             return np.zeros((len(self.request.times), 0))
+        signal = basis.signal
         grid = signal.grid(self.request.times)
         steps = make_steps(generator, load[None], signal, grid)
         batches = simulate(steps, load[None], signal, np.zeros((1, len(load))), grid)
@@ -129,17 +124,17 @@ class _Stack:
     def _errors(self, ys: list[Array], previous: list[Array]) -> tuple[Array, Array]:
         """Bounds on the last change and on the effect of the solves' errors, by time and direction."""
         changes, rounding = np.zeros((2, len(self.request.times), len(self.scales)))
+        some = self.plan.checkpoints
         for basis, y, before in zip(self.bases, ys, previous, strict=True):
             sizes = basis.block_sizes(basis.vectors)
             changes += np.abs(y - padded(before, y.shape)) @ sizes
+            changes[some] += basis.unseen(y[some])
             rounding += np.maximum.accumulate(np.abs(y) @ sizes) * basis.solve_errors
         return changes[:, 1:], rounding[:, 1:]
 
     def _peaks(self, ys: list[Array]) -> Array:
         """Sizes that each derivative has reached by each time, from the entries that are largest at some."""
-        count, n = len(self.request.times), self.request.n
-        places = np.r_[np.geomspace(1, count, CHECKPOINTS), np.linspace(1, count, CHECKPOINTS)]
-        some = np.unique(np.rint(places).astype(int) - 1)
+        count, n, some = len(self.request.times), self.request.n, self.plan.checkpoints
         peaks = np.empty((count, len(self.first_sizes)))
         for j in range(len(self.first_sizes)):
             block = slice((j + 1) * n, (j + 2) * n)
