@@ -5,7 +5,7 @@ For the source `vector` times a scalar signal s(t), Arnoldi's method on (g M - A
 
     H (y' - g y) + y = load s(t).
 
-The bases grow by a fifth at a time, and the error is judged by the change in the result. That test cannot
+The bases grow by an eighth at a time, and the error is judged by the change in the result. That test cannot
 show an oscillating mode which every basis misses. So each basis also bounds the effect of such a mode, at all
 points where the engine's enclosure or probes leave room for one.
 """
@@ -14,13 +14,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import ceil, log
 
 import numpy as np
 import scipy.linalg as la
 
 from bromwich.analysis.derivatives.request import Request
-from bromwich.analysis.derivatives.systems import residual, solve_closely
+from bromwich.analysis.derivatives.systems import refined, residual
 from bromwich.arrays import EPS, TINY, Array, max_norm
 from bromwich.linalg.arnoldi import Arnoldi
 from bromwich.linalg.pencil import COMPLEX_BYTES, Pencil
@@ -29,14 +30,14 @@ from bromwich.log import logger
 from bromwich.problem.assembly import assemble
 from bromwich.problem.forcing import Forcing
 from bromwich.problem.signals import Input
-from bromwich.routes.forecast import GAIN
 from bromwich.routes.interval import Interval, Unsuited
 from bromwich.routes.reduced.route import BASIS_RATIO, Reduced
 from bromwich.routes.reduced.task import ALIVE, POLE_RANGE, POLE_TIME, rounded
 from bromwich.stats import Tally
 
 FINEST = 1e-9  # a tighter rtol needs the engine's care for rounding
-AIM = 1 / 3  # of what is allowed, for the last change in the result
+AIM = 0.5  # of what is allowed, for the last change in the result
+FAST_GAIN = 1.1  # at best the error falls by exp(-1.1) with each vector, so no smaller basis is tried
 DEARER = 10.0  # than the series by its forecast, the reduced route may be; the general methods cost as much
 DAMPED = 0.5  # a mode with |Im z| below this fraction of -Re z is too near the axis to be missed
 SECTOR, NEAR = 3.0, 300.0  # no basis of modest size holds a mode beyond |Im z| = SECTOR |Re z| + NEAR / t
@@ -45,7 +46,7 @@ SPURIOUS = 20.0  # so a Ritz value with Re z t above this stands for no mode
 MAX_POLES, MAX_BASES = 5, 24  # with more, the general methods are no slower
 SIZE_PER_POLE, LEAST_CAPACITY = 70, 40  # vectors that a basis may have, and that must fit in memory
 CHECKPOINTS = 8  # times that are evenly spread, and as many that are geometrically, for the dearer checks
-LEAST_STEPS = 4  # between two results that are compared
+GROWTH, LEAST_STEPS = 1 / 8, 4  # between two results: a basis that gains seven digits gains one in an eighth
 SAME_TIME = 1e-11  # a time that is after a knot by this fraction or less has been rounded past it
 
 
@@ -164,9 +165,11 @@ class Basis:
         self.pencil, self.base, self.plan, self.signal = pencil, base, plan, part.signal
         self.end, self.blocks = plan.end, pencil.n // base.n
         self.solvers = [pencil.shifted(pole, Tally()) for pole in plan.poles]
-        self.solve_errors = np.zeros(self.blocks)
+        self.solve_errors, self.inexact = np.zeros(self.blocks), False
+        self.measured: set[int] = set()
+        self._sizes: list[Array] = []
         load = part.vector.astype(np.result_type(part.vector, pencil.A.dtype))
-        first = self._solve(0, load, measure=True) - offset
+        first = self._solve(0, load, check=True) - offset
         sizes = self.block_sizes(first)
         usual = sizes[0] or sizes.max() or 1.0
         self.weights = np.minimum(usual / (sizes + TINY), self.MOST_WEIGHT)[:, None] ** 2
@@ -181,28 +184,39 @@ class Basis:
     def _weigh(self, x: Array) -> Array:
         return (self.weights * self.base.times_mass(x.reshape(self.blocks, -1).T).T).ravel()
 
-    def _solve(self, number: int, b: Array, measure: bool) -> Array:
+    def _solve(self, number: int, b: Array, check: bool) -> Array:
+        """Solve with the pole of this number. Once a check has found a solve inexact, all are refined."""
         solver = self.solvers[number]
-        x = solve_closely(self.pencil, solver, b)
-        if measure:
+        x = solver.solve(b)
+        if check or self.inexact:
+            closer = refined(self.pencil, solver, b, x)
+            x, self.inexact = closer, self.inexact or closer is not x
+        if number not in self.measured:
+            self.measured.add(number)
             correction = solver.solve(residual(self.pencil, solver.z, b, x))
             errors = self.block_sizes(correction) / (self.block_sizes(x) + TINY) + EPS
             self.solve_errors = np.maximum(self.solve_errors, errors * (1 + solver.z.real * self.end))
         return x
 
+    def _step(self, number: int, check: bool, v: Array) -> Array:
+        return self._solve(number, self.pencil.times_mass(v), check)
+
     def grow(self, size: int) -> None:
-        """Take the poles in turn from the highest down, so that whole turns end at the lowest."""
+        """Take the poles in turn from the highest down, and check the solves of the first and last turn."""
         arnoldi, count = self.arnoldi, len(self.solvers)
-        while len(arnoldi) < size and not arnoldi.invariant:
-            number, measure = count - 1 - len(arnoldi) % count, len(arnoldi) < count - 1
-            arnoldi.extend(
-                lambda v: self._solve(number, self.pencil.times_mass(v), measure),  # noqa: B023
-                self.solvers[number].z.real,
-            )
+        while (done := len(arnoldi)) < size and not arnoldi.invariant:
+            number, check = count - 1 - done % count, not count <= done < size - count
+            arnoldi.extend(partial(self._step, number, check), self.solvers[number].z.real)
 
     @property
     def vectors(self) -> Array:
         return self.arnoldi.vectors[: len(self.arnoldi)]
+
+    @property
+    def sizes(self) -> Array:
+        """The `block_sizes` of the vectors."""
+        self._sizes += [self.block_sizes(vector) for vector in self.vectors[len(self._sizes) :]]
+        return np.reshape(self._sizes, (-1, self.blocks))
 
     def model(self) -> tuple[Array, Array, Array]:
         """G, c and Q such that y = Q x and x' = G x + c s(t), where G is upper triangular.
@@ -226,8 +240,8 @@ class Basis:
     def unseen(self, y: Array) -> Array:
         """A bound on what a mode at one of the plan's points could add to each block, at each checkpoint.
 
-        `y` has a row for each checkpoint. The bound is that of `routes.reduced.bound`: with v_j = a_j(A) v_last,
-        the error is F(A) v_last for F(z) = |first| (g - z) x(z, t) a_0(z) - sum_j y_j a_j(z).
+        `y` has a row for each checkpoint. As in `routes.reduced.bound`, let v_j = a_j(A) v_last.
+        Then the error is F(A) v_last for F(z) = |first| (g - z) x(z, t) a_0(z) - sum_j y_j a_j(z).
         """
         points, arnoldi = self.plan.points, self.arnoldi
         if arnoldi.invariant or not len(points):
@@ -244,7 +258,7 @@ class Growth:
 
     def __init__(self, bases: Sequence[Basis], plan: Plan, capacity: int, rtol: float) -> None:
         self.bases, self.turn, self.capacity = bases, len(plan.poles), capacity
-        self.first = self.turn * ceil(log(1 / min(max(rtol, FINEST), 1e-2)) / GAIN)
+        self.first = self.turn * ceil(log(1 / min(max(rtol, FINEST), 1e-2)) / FAST_GAIN)
         self.excesses: list[float] = []
 
     def __iter__(self) -> Iterator[int]:
@@ -253,7 +267,7 @@ class Growth:
             for basis in self.bases:
                 basis.grow(size)
             yield size
-            size += self.turn * ceil(max(size / 5, LEAST_STEPS) / self.turn)
+            size += self.turn * ceil(max(GROWTH * size, LEAST_STEPS) / self.turn)
 
     def report(self, excess: float) -> None:
         """Note the largest ratio of a change to what is allowed."""

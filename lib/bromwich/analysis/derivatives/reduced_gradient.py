@@ -131,10 +131,9 @@ class _Models:
         for _ in growth:
             parts, errors = self._gradient()
             if previous:
-                changes = [largest(x - previous[name]) + errors[name] for name, x in parts.items()]
-                excess = float(
-                    np.max(changes / (AIM * goal.allowed(np.array([*map(largest, parts.values())]))))
-                )
+                changes = np.array([largest(x - previous[name]) + errors[name] for name, x in parts.items()])
+                allowed = AIM * goal.allowed(np.array([largest(x) for x in parts.values()]))
+                excess = float(np.max(changes / allowed))
                 growth.report(excess)
                 if excess <= 1:
                     return parts

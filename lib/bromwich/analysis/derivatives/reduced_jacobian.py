@@ -126,8 +126,9 @@ class _Stack:
         changes, rounding = np.zeros((2, len(self.request.times), len(self.scales)))
         some = self.plan.checkpoints
         for basis, y, before in zip(self.bases, ys, previous, strict=True):
-            sizes = basis.block_sizes(basis.vectors)
-            changes += np.abs(y - padded(before, y.shape)) @ sizes
+            sizes = basis.sizes
+            change = y - padded(before, y.shape)
+            changes += basis.block_sizes(change @ basis.vectors) if len(y) == 1 else np.abs(change) @ sizes
             changes[some] += basis.unseen(y[some])
             rounding += np.maximum.accumulate(np.abs(y) @ sizes) * basis.solve_errors
         return changes[:, 1:], rounding[:, 1:]

@@ -126,10 +126,10 @@ def residual(pencil: Pencil, z: complex, b: Array, x: Array) -> Array:
     return b - z * pencil.times_mass(x) + pencil.A @ x
 
 
-def solve_closely(pencil: Pencil, solver: ShiftedSolver, b: Array) -> Array:
-    """S^-1 b. An inexact solver is iterated until its backward error is that of an LU, or stops falling."""
+def refined(pencil: Pencil, solver: ShiftedSolver, b: Array, x: Array) -> Array:
+    """Iterate on x = S^-1 b until its backward error is that of an LU, or stops falling."""
     sums = abs(solver.z) * pencil.mass_sums + pencil.row_sums
-    x, before = solver.solve(b), np.inf
+    before = np.inf
     for _ in range(MAX_REFINEMENTS):
         rest = residual(pencil, solver.z, b, x)
         sizes = max_norm(rest.T / sums)
@@ -177,20 +177,14 @@ class _TangentSolver(_DerivedSolver):
         u = self.base.solve(first)
         blocks = zip(others, self.dA, self.dM, strict=True)
         loads = [load + _times(dA, u) - self.z * _times(dM, u) for load, dA, dM in blocks]
-        return np.concatenate([u, *_all_at_once(self.base.solve, loads)])
+        return np.concatenate([u, *map(self.base.solve, loads)])
 
     def solve_adjoint(self, b: Array) -> Array:
         first, *others = np.split(b, 1 + len(self.dA))
-        lower = _all_at_once(self.base.solve_adjoint, others)
+        lower = [self.base.solve_adjoint(load) for load in others]
         for x, dA, dM in zip(lower, self.dA, self.dM, strict=True):
             first = first + _times(_adjoint(dA), x) - self.z.conjugate() * _times(_adjoint(dM), x)
         return np.concatenate([self.base.solve_adjoint(first), *lower])
-
-
-def _all_at_once(solve: Callable[[Array], Array], loads: list[Array]) -> list[Array]:
-    """The solution for each load. Several columns in one call are faster than one after the other."""
-    solutions = np.hsplit(solve(np.column_stack(loads)), len(loads))
-    return [x.reshape(loads[0].shape) for x in solutions]
 
 
 def _times(matrix: Matrix | None, x: Array) -> Array | float:
