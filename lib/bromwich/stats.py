@@ -22,7 +22,8 @@ class Stats:
         How modes that the route did not see were ruled out: "bounds" or "probes", or "none" if the route
         works in the whole space.
     proved : bool
-        Whether a theorem bounds the error of approximation. Rounding is estimated either way.
+        Whether a theorem bounds the error of approximation. Rounding is estimated either way. The error of
+        inexact solves is measured, so with those it is false.
     factorisations, solves, products : int
         LUs of the whole matrix, solves with z M - A, and products with A. The probes' are included.
     iterations : int

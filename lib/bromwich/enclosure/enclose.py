@@ -13,8 +13,8 @@ from bromwich.enclosure.discs import Region, discs, numerical_range, segment
 from bromwich.enclosure.structure import has_mixed_terms, symmetrising_scaling
 from bromwich.linalg.balance import rescale
 from bromwich.linalg.cache import Lazy
-from bromwich.linalg.factor import is_definite
 from bromwich.linalg.pencil import Pencil
+from bromwich.log import logger
 from bromwich.stats import Tally
 
 HARMLESS = 5.0  # a bound exp(5) on growth costs two digits, which is cheaper than measuring the growth
@@ -50,6 +50,8 @@ class Enclosure:
     scaling : ndarray or None
         If the region is that of a similar matrix, numbers from one up. A start may be divided by them
         before its norm is taken.
+    probed : bool
+        Whether the region rests on an iteration from a random vector, and so is only all but certain.
     """
 
     horizon: float
@@ -59,6 +61,7 @@ class Enclosure:
     proved: bool = False
     disc: Disc | None = None
     scaling: Array | None = None
+    probed: bool = False
 
     @property
     def bounded(self) -> bool:
@@ -68,11 +71,12 @@ class Enclosure:
 
 @dataclass(frozen=True)
 class MassBounds:
-    """least D <= M <= most D, where D is the diagonal of M."""
+    """least D <= M <= most D, where D is the diagonal of M. See `Enclosure` for `probed`."""
 
     diagonal: Array
     least: float = 1.0
     most: float = 1.0
+    probed: bool = False
 
     @property
     def norm_constant(self) -> float:
@@ -109,7 +113,9 @@ class Encloser:
                 lambda: numerical_range(self._scaled(masses)).divided(masses.least, masses.most)
             )
         proved = region.right * horizon <= HARMLESS
-        enclosure = Enclosure(horizon, region, region.right, masses.norm_constant, proved)
+        enclosure = Enclosure(
+            horizon, region, region.right, masses.norm_constant, proved, probed=masses.probed
+        )
         if proved or pencil.weights is None:
             return enclosure
 
@@ -125,40 +131,48 @@ class Encloser:
         return replace(enclosure, rate=rate, norm_constant=constant, disc=disc)
 
     def sharpen(self, enclosure: Enclosure, tally: Tally) -> Enclosure:
-        """Move the right end of a region to the left, by factorising.
+        """Move the right end of a region to the left, by tests of definiteness.
 
-        The numerical range ends left of r if r M - (A + A*) / 2 is positive definite. For a Hermitian A
-        that end is an eigenvalue, so the bound is sharp however large it is, and it is found by bisection.
+        The numerical range ends left of r if r M - (A + A*) / 2 is positive definite. Diagonal dominance may
+        show that at no cost. Otherwise it takes an LU or an iteration. For a Hermitian A that end is an
+        eigenvalue, so the bound is sharp however large it is, and it is found by bisection.
         """
         pencil, masses = self.pencil, self._mass_bounds()
         A, region, horizon = pencil.A, enclosure.region, enclosure.horizon
         if enclosure.proved or region is None or masses is None:
             return enclosure
-        is_hermitian = region.height <= ASYMMETRY * pencil.radius
         if similar := self.by_similarity(enclosure):
             return similar
-        if not is_hermitian and pencil.weights is not None and has_mixed_terms(A):
-            return enclosure  # with mixed derivatives beside convection, the trial would most likely fail
+
+        def ending_at(rate: float, probed: bool) -> Enclosure:
+            logger.debug("the numerical range ends left of %.3g", rate)
+            narrower = replace(region, right=rate)
+            return Enclosure(
+                horizon, narrower, rate, masses.norm_constant, True, probed=probed or masses.probed
+            )
+
+        is_hermitian = region.height <= ASYMMETRY * pencil.radius
+        mixed = not is_hermitian and pencil.weights is not None and has_mixed_terms(A)
+        if mixed and not pencil.solvers.expects_iteration():
+            return enclosure  # with mixed derivatives beside convection, an LU would most likely be wasted
         hermitian_part = (A + A.T.conj()) / 2
+        if (rate := _by_dominance(hermitian_part, masses)) * horizon <= 1:
+            return ending_at(rate, probed=False)
         mass = _diagonal_like(masses.diagonal, A) if pencil.mass is None else pencil.mass
 
-        def holds(exponent: float) -> bool:
+        def holds(exponent: float) -> bool | None:
             matrix = exponent / horizon * mass - hermitian_part
-            if not _has_positive_minors(matrix):
-                return False
-            tally.count(factorisations=1)
-            return is_definite(matrix, pencil.ordering())
+            return _has_positive_minors(matrix) and pencil.solvers.is_definite(matrix, tally)
 
         low, high = 0.0, 1.0
-        while not holds(high):
+        while not (verdict := holds(high)):
             low, high = high, HARMLESS * high
-            if low >= (OVERFLOW if is_hermitian else HARMLESS):
+            if verdict is None or low >= (OVERFLOW if is_hermitian else HARMLESS):
                 return enclosure
         while high - low > 1 and high > HARMLESS:
             middle = (low + high) / 2
             low, high = (low, middle) if holds(middle) else (middle, high)
-        rate = high / horizon
-        return Enclosure(horizon, replace(region, right=rate), rate, masses.norm_constant, proved=True)
+        return ending_at(high / horizon, probed=pencil.solvers.iterates())
 
     def by_similarity(self, enclosure: Enclosure) -> Enclosure | None:
         """If a diagonal scaling makes A symmetric, as for differences on a graded mesh, use that norm.
@@ -206,8 +220,18 @@ def _logarithmic_norms(A: Matrix, weights: Array) -> tuple[float, float]:
     return float(by_rows.max()), float(by_columns.max())
 
 
+def _by_dominance(hermitian: Matrix, masses: MassBounds) -> float:
+    """An r >= 0 with x* H x <= r x* M x, from x* H x <= sum_i (h_ii + the other |h_ij| of row i) |x_i|^2.
+
+    That is zero for conduction with any capacities, where the discs of the scaled matrix reach far right.
+    """
+    diagonal = hermitian.diagonal().real
+    ends = abs(hermitian) @ np.ones(len(diagonal)) - np.abs(diagonal) + diagonal
+    return max(float((ends / masses.diagonal).max()), 0.0) / masses.least
+
+
 def _bound_mass(mass: Matrix, pencil: Pencil) -> MassBounds | None:
-    """The upper bound is Gershgorin's. The lower one is too if it is of use, and else comes from L D L'."""
+    """The upper bound is Gershgorin's. The lower one is too if it is of use, and else comes from a test."""
     diagonal = mass.diagonal().real
     if (diagonal <= 0).any():
         return None
@@ -218,8 +242,8 @@ def _bound_mass(mass: Matrix, pencil: Pencil) -> MassBounds | None:
     if 2 - most >= MASS_FLOORS[0]:
         return MassBounds(diagonal, 2 - most, most)
     for least in MASS_FLOORS:
-        if is_definite(mass - _diagonal_like(least * diagonal, mass), pencil.ordering()):
-            return MassBounds(diagonal, float(least), most)
+        if pencil.solvers.is_definite(mass - _diagonal_like(least * diagonal, mass), Tally(), like_mass=True):
+            return MassBounds(diagonal, float(least), most, probed=pencil.solvers.iterates())
     return None
 
 

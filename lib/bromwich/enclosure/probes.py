@@ -22,7 +22,7 @@ from bromwich.errors import InputError
 from bromwich.linalg.arnoldi import POLYNOMIAL, Arnoldi
 from bromwich.linalg.factor import SingularShift
 from bromwich.linalg.parallel import Workers
-from bromwich.linalg.pencil import THREADED, Pencil
+from bromwich.linalg.pencil import Pencil
 from bromwich.log import logger
 from bromwich.stats import Tally
 
@@ -97,7 +97,7 @@ def survey(workers: Workers, enclosure: Enclosure, home: float, tally: Tally) ->
     pencil, horizon = workers.shared, enclosure.horizon
     grid, shifts = _rings(pencil, enclosure, home)
     times = GROWTH_TIMES * horizon
-    probe, threads = partial(_probe, times=times), pencil.n > THREADED
+    probe, threads = partial(_probe, times=times), pencil.threaded
     probes = workers.map(probe, shifts, threads=threads)
 
     closer = [_closer_look(shift, probes, pencil.n, horizon) for shift in shifts]
@@ -165,7 +165,7 @@ def _probe(pencil: Pencil, shift: _Shift, times: Array) -> _Probe:
         scale = 1 if pencil.mass is None else pencil.mass_sums + TINY
         basis = Arnoldi(pencil.times_mass(_random_start(pencil)) / scale, steps)
         excluded = False
-        while len(basis) < steps and not excluded:
+        while len(basis) < steps and not excluded and (not len(basis) or tally.work < pencil.limits.work):
             basis.extend(lambda v: pencil.times_mass(solver.solve(scale * v)) / scale, pole)
             if basis.invariant or not len(basis) % CHECK_EVERY:
                 excluded = bool(_excludes(basis, shift.test_points, pencil.n).all())
@@ -202,14 +202,15 @@ def ritz_values(pencil: Pencil, tally: Tally, start: Array | None = None) -> Arr
 def check_regular(pencil: Pencil, pole: float, tally: Tally) -> None:
     """Refuse a pencil that is singular at the pole, at the scale of its entries, and between the two."""
     for z in pole * (1 + pencil.radius / pole) ** np.array([0, 0.5, 1]):
+        b = noise(pencil.n)
         try:
             solver = pencil.shifted(float(z), tally)
+            x = solver.solve(b)
+            correction = solver.correction(b, x, pencil.accurate())
         except SingularShift:
             continue
-        b = noise(pencil.n)
-        x = solver.solve(b)
         tally.count(solves=2)
-        if max_norm(solver.correction(b, x, pencil.accurate())) < UNSOLVED * max_norm(x):
+        if max_norm(correction) < UNSOLVED * max_norm(x):
             return
     raise InputError(
         "The pencil z * mass - A is singular for every z that was tried, to working precision, so no unique "

@@ -36,7 +36,12 @@ class SpectralCache:
         self._regular: Lazy[None] = Lazy()
 
     def enclosure(self, horizon: float, tally: Tally, *, factorise: bool = False) -> Enclosure:
-        """What is proved up to `horizon`. Where the discs fail, it is sharpened if one may `factorise`."""
+        """What is proved up to `horizon`. Where the discs fail, it is sharpened if one may `factorise`.
+
+        If solves with M are iterations, sharpening costs less than the Ritz values that it makes needless.
+        """
+        pencil = self.pencil
+        factorise = factorise or (pencil.weights is None and pencil.solvers.expects_iteration())
         with tally.timing("enclosure"):
             plain = self._enclosures.get(horizon, lambda: self._encloser.enclose(horizon))
             if plain.proved or not factorise:

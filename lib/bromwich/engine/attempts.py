@@ -77,7 +77,7 @@ def best_run(context: Context, whole: Interval, goal: Goal, output: Matrix | Non
 
     best = attempts.best
     if not best:
-        raise memory_error or _too_dear(least_needed, limit)
+        raise memory_error or _too_dear(least_needed, limit, pencil.solvers.advice())
     if not attempts.meets(best) and least_needed < (NEAR_THE_LIMIT * limit if finished else np.inf):
         subject = "The cheaper routes round too much, and the next one" if finished else "A better answer"
         needs = f"needs about {least_needed:.1e} operations"
@@ -271,7 +271,7 @@ def _log_attempt(run: Run, goal: Goal, attempt: int, aim: float) -> None:
         )
 
 
-def _too_dear(needed: float, limit: float) -> AccuracyError:
+def _too_dear(needed: float, limit: float, advice: str) -> AccuracyError:
     if needed == np.inf:
         return AccuracyError(
             "No route converges on this problem, however short its steps. If mass is singular, the system "
@@ -279,5 +279,5 @@ def _too_dear(needed: float, limit: float) -> AccuracyError:
         )
     return AccuracyError(
         f"The cheapest route needs about {needed:.1e} operations, and max_work allows {limit:.1e}. "
-        "Raise max_work, or ask for a shorter t."
+        f"Raise max_work, or {advice or 'ask for a shorter t'}."
     )

@@ -30,7 +30,7 @@ def march(context: Context, candidate: Candidate, whole: Interval, growth: Growt
             route, end, budget = controller.next(record.now)
             interval = record.next_interval(end, equal_lengths=candidate.route.certain)
             if not route.certain:
-                interval = replace(interval, budget=budget)
+                interval = replace(interval, budget=budget, progress=context.progress)
             try:
                 result = route.advance(interval, context.tally)
             except TooLong as error:
@@ -113,6 +113,7 @@ class _Record:
         self.now, self.done, self.states, self.peak = end, rows.stop, result.states[-1], peaks[-1]
 
         self.routes.add(route)
+        self.run.proved &= not result.inexact
         self.run.arcs += result.arcs
         self.run.nodes += result.nodes
         self.run.residues = max(self.run.residues, result.residues)
@@ -126,8 +127,9 @@ class _Record:
         run.approximation, run.errors = approximation, approximation + run.rounding
         run.sizes, run.peaks, run.intervals = self.sizes, self.peaks, len(self.ends)
         run.route = " + ".join(sorted(route.name for route in self.routes))
-        run.proved = all(route.proved for route in self.routes)
-        run.guard = "none" if main.enclosure is None else "bounds" if main.proved else "probes"
+        probed = main.enclosure is not None and main.enclosure.probed
+        run.proved &= all(route.proved for route in self.routes) and not probed
+        run.guard = "none" if main.enclosure is None else "bounds" if main.proved and not probed else "probes"
         return run
 
 

@@ -32,7 +32,8 @@ class Setup:
         solver: SolverOption = "auto",
     ) -> None:
         self.A, self.mass, self.limits = A, mass, limits
-        self.executor, self.progress, self.solver = executor, progress, solver
+        self.progress, self.solver = progress, solver
+        self.executor = None if callable(solver) else executor  # the caller's function stays in its thread
         self._plain: Lazy[Workspace] = Lazy()
         self._units: Cache[int, Array | None] = Cache(Store(max_items=2 * BALANCINGS))
         self._balanced: Cache[bytes, Workspace] = Cache(Store(max_items=BALANCINGS))

@@ -1,7 +1,10 @@
 """Linear algebra that knows nothing of time stepping.
 
 - `pencil` holds A and M, and hands out solvers for z M - A that follow the protocol in `shifted`.
+- `solvers` chooses between the two kinds of solver, as the caller's `solver_option` asks.
 - `factor` is the solver by LU, `superlu` its sparse kernel, and `fill` forecasts its cost and orders it.
+- `iterative` is the solver by iteration. It runs `krylov` with one of the `preconditioners`: `multigrid`, or
+  the caller's own solver.
 - `balance` gives the unknowns comparable units.
 - `arnoldi` builds Krylov bases, and `triangular` evaluates the transform of a small problem.
 - `steps` computes the exponentials of a small matrix.

@@ -62,9 +62,7 @@ class Factor:
         return self._apply(b.conj(), transposed=True).conj()
 
     def correction(self, b: Array, x: Array, accurate: AccuratePair | None = None) -> Array:
-        """The residual uses A and M apart, so it also sees the digits that were lost in forming z M - A."""
-        A, mass = accurate or accurate_pair(self.A, self.mass)
-        return self.solve(b - self.z * (x if mass is None else mass @ x) + A @ x)
+        return self.solve(accurate_residual(accurate or accurate_pair(self.A, self.mass), self.z, b, x))
 
     def _apply(self, b: Array, transposed: bool) -> Array:
         checkpoint()
@@ -76,6 +74,12 @@ class Factor:
 def accurate_pair(A: Matrix, mass: Matrix | None) -> AccuratePair:
     """A and M for residuals in doubled precision."""
     return AccurateMatrix(A), None if mass is None else AccurateMatrix(mass)
+
+
+def accurate_residual(accurate: AccuratePair, z: complex, b: Array, x: Array) -> Array:
+    """b - (z M - A) x. It uses A and M apart, so it also sees the digits that forming z M - A has lost."""
+    A, mass = accurate
+    return b - z * (x if mass is None else mass @ x) + A @ x
 
 
 def is_definite(hermitian: Matrix, ordering: Array | None) -> bool:

@@ -12,12 +12,12 @@ from bromwich.arrays import TINY, Array, Matrix, all_real, max_norm, row_norms
 from bromwich.errors import InputError
 from bromwich.limits import Limits
 from bromwich.linalg.balance import balance, rescale
-from bromwich.linalg.cache import Cache, Lazy, Store
-from bromwich.linalg.factor import Factor, SingularShift, accurate_pair
-from bromwich.linalg.fill import DENSE_SPEED, Fill, count_fill, estimate_fill, graph, nested_dissection
+from bromwich.linalg.cache import Lazy, Store
+from bromwich.linalg.factor import accurate_pair
+from bromwich.linalg.fill import DENSE_SPEED, Fill, estimate_fill
 from bromwich.linalg.shifted import AccuratePair, ShiftedSolver
 from bromwich.linalg.solver_option import SolverOption
-from bromwich.log import logger
+from bromwich.linalg.solvers import KeptSolvers, Solvers
 from bromwich.stats import Tally
 
 THREADED = 2000  # below this many unknowns, threads would only wait for the interpreter
@@ -28,10 +28,8 @@ PRODUCT_SLOWDOWN = 8  # a dense product with one vector is bound by memory, and 
 CACHE_SHARE = 1 / 4  # of max_memory, for what is kept between uses
 BASIS_SHARE = 1 / 4  # of max_memory, for each of the two bases that are built at a time
 LEAST_BASIS = 25  # vectors; with fewer, a basis reaches no useful tolerance
-INDEX_BYTES, COMPLEX_BYTES = 4, 16
-UNORDERED_FILL = 3  # how much more minimum degree fills in than nested dissection, on a solid mesh
+COMPLEX_BYTES = 16
 WORST_MASS = 1e8  # a mass matrix with a larger condition number is left to the routes that do not invert it
-NUDGE = 1.0731  # moves a shift off an eigenvalue, to no round number
 
 
 class Pencil:
@@ -43,6 +41,8 @@ class Pencil:
     ----------
     units : ndarray or None
         The powers of two that balance the caller's matrices, or None if those are used as they are.
+    solver : str or callable
+        The caller's option of that name.
     operator : bool
         Whether A is a LinearOperator, which offers products alone.
     weights : ndarray or None
@@ -99,19 +99,32 @@ class Pencil:
 
     def _make_caches(self, store: Store | None) -> None:
         self.store = store or Store(CACHE_SHARE * self.limits.memory)
-        self._solvers: Cache[complex, ShiftedSolver] = Cache(self.store)
+        self._kept = KeptSolvers(self.store)
         self._fill: Lazy[Fill] = Lazy()
         self._mass_fill: Lazy[Fill] = Lazy()
-        self._mass_solver: Lazy[Factor] = Lazy()
-        self._ordering: Lazy[Array | None] = Lazy()
         self._accurate: Lazy[AccuratePair] = Lazy()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: x for name, x in vars(self).items() if not isinstance(x, Store | Cache | Lazy)}
+        return {name: x for name, x in vars(self).items() if not isinstance(x, Store | KeptSolvers | Lazy)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._make_caches(None)
+
+    @property
+    def solvers(self) -> Solvers:
+        """The choice between an LU and an iteration, its forecasts, and the solvers themselves."""
+        return Solvers(self, self._kept)
+
+    @property
+    def threaded(self) -> bool:
+        """Whether independent solves go to threads. The caller's solver stays in the caller's thread."""
+        return self.n > THREADED and not callable(self.solver)
+
+    @property
+    def may_be_dense(self) -> bool:
+        """A caller who asks for an iteration gets no dense decomposition in its place, unless A is tiny."""
+        return self.solver in ("auto", "direct") or self.n < LEAST_SPARSE
 
     def balancing(self, horizon: float) -> Array | None:
         """The units that balance these matrices for times up to `horizon`, or None if they need none."""
@@ -166,17 +179,9 @@ class Pencil:
         """The forecast for the LU of M."""
         return self._mass_fill.get(lambda: estimate_fill(self.mass, None))
 
-    def mass_solver(self, tally: Tally) -> Factor:
-        """The LU of M. It raises `SingularShift` if M is singular."""
-
-        def make() -> Factor:
-            fill = self.mass_fill()
-            size = self.mass.dtype.itemsize + INDEX_BYTES
-            self.limits.check_memory(size * fill.entries, "Factorising mass", "use a coarser mesh")
-            tally.count(factorisations=1, work=fill.work)
-            return Factor(-self.mass, None, 0.0, self.ordering() if fill.dissect else None)
-
-        return self._mass_solver.get(make)
+    def mass_solver(self, tally: Tally) -> ShiftedSolver:
+        """The solver for M. It raises `SingularShift` if M is singular, here or in its first solve."""
+        return self.solvers.for_mass(tally)
 
     def over_mass(self, x: Array, tally: Tally) -> Array:
         """M^-1 x, for a vector or the columns of a matrix."""
@@ -190,38 +195,15 @@ class Pencil:
 
     def ordering(self) -> Array | None:
         """The ordering for every factorisation. It first checks that they will fit into memory."""
-        return self._ordering.get(self._order)
-
-    def _order(self) -> Array | None:
-        fill = self.fill()
-        order = nested_dissection(graph(self.A, self.mass)) if fill.dissect else None
-        unordered = fill.dissect and order is None
-        entries = fill.entries * (UNORDERED_FILL if unordered else 1)
-        size = 2 * (self.A.dtype.itemsize + INDEX_BYTES)  # two factorisations are made at a time
-        if entries * size > self.limits.memory and sp.issparse(self.A):
-            entries = count_fill(graph(self.A, self.mass), order)
-        remedy = "install pymetis" if unordered else "use a coarser mesh"
-        self.limits.check_memory(entries * size, "Factorising A", remedy)
-        return order
+        return self.solvers.ordering()
 
     def shifted(self, z: complex, tally: Tally, *, keep: bool = True) -> ShiftedSolver:
-        """The solver for z M - A. If z is an eigenvalue, it is for a neighbour: see its attribute `z`."""
-        if not keep:
-            return self._factorise(z, tally)
-        size = np.result_type(self.A.dtype, z).itemsize + INDEX_BYTES
-        return self._solvers.get(z, lambda: self._factorise(z, tally), lambda solver: size * solver.entries)
+        """The solver for z M - A.
 
-    def _factorise(self, z: complex, tally: Tally) -> Factor:
-        with tally.timing("ordering"):
-            order = self.ordering()
-        tally.count(factorisations=1, work=self.fill().work)
-        with tally.timing("factorisation"):
-            try:
-                factor = Factor(self.A, self.mass, z, order)
-            except SingularShift:
-                factor = Factor(self.A, self.mass, NUDGE * z, order)
-        logger.debug("factorised z M - A at z = %s, with %d entries", format(factor.z, ".4g"), factor.entries)
-        return factor
+        If z is an eigenvalue, an LU is made for a neighbour: see its attribute `z`. An iteration finds that
+        out only in a solve, which then raises `SingularShift`.
+        """
+        return self.solvers.shifted(z, tally, keep)
 
 
 def _mostly_zero(matrix: Array | None) -> bool:

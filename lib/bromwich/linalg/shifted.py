@@ -1,6 +1,7 @@
 """The protocol for solving with the shifted matrix z M - A, on which every route and the derivatives stand.
 
-`Pencil.shifted` makes a solver and keeps it.
+`Pencil.shifted` makes a solver and keeps it. There are two kinds, `Factor` and `IterativeSolver`, and both
+are accurate up to rounding.
 """
 
 from __future__ import annotations
@@ -21,7 +22,7 @@ class ShiftedSolver(Protocol):
     z : complex
         The shift. It differs a little from the one that was asked for if that one is an eigenvalue.
     entries : int
-        The numbers that the solver stores. The work of a solve is proportional to them.
+        The numbers that a solve goes through. An iteration counts its further work by itself.
     """
 
     z: complex

@@ -68,7 +68,7 @@ class Dense:
 
     @staticmethod
     def applies(workspace: Workspace, whole: Interval) -> bool:
-        return whole.order == 1 and can_be_explicit(workspace.pencil)
+        return whole.order == 1 and workspace.pencil.may_be_dense and can_be_explicit(workspace.pencil)
 
     def __init__(self, workspace: Workspace, whole: Interval) -> None:
         self.workspace, self.pencil, self.step_size = workspace, workspace.pencil, whole.end

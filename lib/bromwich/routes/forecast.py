@@ -2,7 +2,8 @@
 
 An operation is the handling of one entry of a sparse matrix. Dense products are faster by `DENSE_SPEED`, and
 Python's overheads are counted as the operations that would fit into their time. The cost of an LU comes from
-`linalg.fill`. The forecasts only rank the routes, so a factor of two does little harm.
+`linalg.fill`, and that of an iteration from `linalg.solvers`. The forecasts only rank the routes, so a factor
+of two does little harm.
 """
 
 from __future__ import annotations
@@ -12,13 +13,12 @@ from math import log, log2
 import numpy as np
 
 from bromwich.arrays import EPS, Array
-from bromwich.linalg.fill import DENSE_SPEED
+from bromwich.linalg.fill import DENSE_SPEED, SOLVE_WORK
 from bromwich.linalg.pencil import PRODUCT_SLOWDOWN, Pencil
 from bromwich.linalg.steps import DEGREE
 from bromwich.routes.interval import Interval
 
 # Solves and Krylov bases
-SOLVE_WORK = 2.5  # for each entry of an LU
 COMPLEX_SOLVE = 1.7  # the cost of a complex LU or solve beside a real one
 STEP_WORK = 4e4  # the overhead of a step that makes one solve
 GAIN = 0.9  # the error of diffusion falls by about exp(-0.9) with each basis vector
@@ -81,7 +81,7 @@ def series_product(pencil: Pencil, real: bool) -> float:
     """One product with M^-1 A."""
     work = pencil.product_work * (1 if real else 2) + CALL_WORK
     if pencil.weights is None:
-        work += SOLVE_WORK * pencil.mass_fill().entries + CALL_WORK
+        work += pencil.solvers.mass_solve_work() + CALL_WORK
     return work
 
 
@@ -96,12 +96,12 @@ def reduced(
     pencil: Pencil, whole: Interval, windows: int, poles: float, proved: bool, factorised: bool
 ) -> float:
     """One basis for each vector and window of time, which needs `poles` shifts, on a benign spectrum."""
-    fill = pencil.fill()
+    costs = pencil.solvers.costs()
     vectors = len(whole.states) + len(whole.source.vectors)
     bases = windows * vectors + (0 if proved else PROBES)
     steps = poles * log(pencil.n / max(whole.rtol, np.sqrt(EPS))) / GAIN
-    step = (SOLVE_WORK * fill.entries + pencil.n * steps / 2) * (1 if whole.real else 2) + STEP_WORK
-    factorising = 0 if factorised else poles * fill.work * (1 if pencil.real else 2)
+    step = (costs.solve + pencil.n * steps / 2) * (1 if whole.real else 2) + STEP_WORK
+    factorising = 0 if factorised else poles * costs.set_up * (1 if pencil.real else 2)
     width = pencil.n if whole.output is None else whole.output.shape[0]
     summing = 2 * len(whole.times) * vectors * steps * width / DENSE_SPEED
     return factorising + bases * (steps * step + CHECKS * MODEL_WORK) + summing

@@ -56,6 +56,8 @@ class Interval:
     variant : int
         Zero for the run that gives the answer. For a higher number, the route must make other rounding
         errors, by other shifts, another ellipse or the like. The engine measures rounding in this way.
+    progress : bool
+        Whether a route may show a bar for its progress within the interval.
     """
 
     states: Array
@@ -68,6 +70,7 @@ class Interval:
     transformed: tuple[Transformed, ...] = ()
     budget: float = np.inf
     variant: int = 0
+    progress: bool = False
 
     @property
     def real(self) -> bool:
@@ -111,6 +114,8 @@ class StepResult:
         The sizes that u has had by each time, if the route saw more of u than `states`.
     easy : bool
         Whether a longer interval is likely to succeed.
+    inexact : bool
+        Whether `approximation` includes the error of inexact solves, which is measured and not proved.
     """
 
     def __init__(self, interval: Interval) -> None:
@@ -125,7 +130,7 @@ class StepResult:
         self.approximation, self.rounding, self.grown, self.repeated = np.zeros((4, count, starts))
         self.reached: Array | None = None
         self.arcs: list[Arc] = []
-        self.nodes, self.residues, self.easy = 0, 0, False
+        self.nodes, self.residues, self.easy, self.inexact = 0, 0, False, False
 
     def add(self, weights: Array, vectors: Array, first: int = 0, starts: slice = slice(None)) -> None:
         """Add weights @ vectors from time number `first` on. `vectors` has axes (term, start or one, n)."""

@@ -46,7 +46,7 @@ class Modal:
         pencil = workspace.pencil
         fits = MATRICES * COMPLEX_BYTES * pencil.n**2 <= CACHE_SHARE * pencil.limits.memory
         plain = whole.order == 1 and not pencil.operator and pencil.weights is not None
-        return plain and fits and pencil.n >= LEAST_SIZE
+        return plain and fits and pencil.may_be_dense and pencil.n >= LEAST_SIZE
 
     def __init__(self, workspace: Workspace, whole: Interval, rival: float) -> None:
         """The symmetry of A is examined only if the route could cost less than the `rival` work."""

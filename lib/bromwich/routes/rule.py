@@ -58,6 +58,8 @@ class Rule:
         plain = whole.real and whole.order == 1 and not whole.has_source and not workspace.pencil.operator
         if not (repeated and plain and len(whole.times) == 1):
             return False
+        if workspace.pencil.solvers.expects_iteration():  # its complex shifts pay only as LUs
+            return False
         return bool((whole.floors >= FINEST * max_norm(whole.states)).all())
 
     def __init__(self, workspace: Workspace, whole: Interval, tally: Tally) -> None:

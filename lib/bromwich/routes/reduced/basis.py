@@ -6,13 +6,16 @@ serves them too. The bordered matrix is block triangular, so the LU is that of g
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from bromwich.arrays import EPS, TINY, Array, max_norm, noise, two_norm
 from bromwich.linalg.arnoldi import Arnoldi
+from bromwich.linalg.fill import SOLVE_WORK
 from bromwich.linalg.pencil import Pencil
 from bromwich.linalg.shifted import ShiftedSolver
-from bromwich.routes.forecast import SOLVE_WORK, STEP_WORK
+from bromwich.routes.forecast import STEP_WORK
 from bromwich.routes.reduced.task import Task
 from bromwich.stats import Tally
 
@@ -49,15 +52,15 @@ class Basis:
         self.weighted = task.enclosure.proved and pencil.mass is not None
 
         # w is as large as the u that it drives, so an error in w costs as much as the same error in u.
-        self.scales = np.array([self._length(self._solve(self.pole, c)) + TINY for c in task.couplings])
+        self.scales = np.array([self._length(self._rough_solve(c)) + TINY for c in task.couplings])
         self.couplings = task.couplings / self.scales[:, None]
         w = self.scales / (self.pole - self.rates)
         b = (task.vector + w @ self.couplings).astype(np.result_type(task.vector, w, pencil.A.dtype))
-        u, errors = self._refined(self.pole, b, START_SHARE * task.rtol)
+        u, errors = self._first_solve(b, task.rtol)
         self.raw_error = float(errors[0][0])
 
         last_digits = EPS * (np.abs(task.vector) + np.abs(w) @ np.abs(self.couplings))
-        effects = self._solve(self.pole, (last_digits * noise(REPEATS * self.n).reshape(REPEATS, -1)).T)
+        effects = self._rough_solve((last_digits * noise(REPEATS * self.n).reshape(REPEATS, -1)).T)
         self.start_error = np.max([errors[-1], *(self._relative(effect, u) for effect in effects.T)], axis=0)
         self.arnoldi = Arnoldi(np.r_[u, w], self.capacity, self._weigh if self.weighted else None)
 
@@ -67,7 +70,7 @@ class Basis:
             self.solvers[pole := solver.z.real] = solver
         return self.solvers[pole]
 
-    def extend(self, pole: float, steps: int) -> None:
+    def extend(self, pole: float, steps: int, after_step: Callable[[], None] | None = None) -> None:
         """Take steps with this pole. The last step has the main pole, for which the model is then written.
 
         It stops early once the space is exhausted, since further vectors would be made of rounding errors.
@@ -77,15 +80,15 @@ class Basis:
                 self._step(self.solver(pole).z.real)
                 if self.arnoldi.exhausted:
                     break
+                if after_step:
+                    after_step()
             if not (self.arnoldi.invariant or (self.arnoldi.exhausted and pole == self.pole and steps > 1)):
                 self._step(self.pole)
 
     def _step(self, pole: float) -> None:
         def apply(v: Array) -> Array:
             w = v[self.n :] / (pole - self.rates)
-            b = self._load(v, w)
-            enough = EPS / (self.raw_error + EPS)  # the next correction would be below rounding
-            u = self._refined(pole, b, enough)[0] if self.refine else self._solve(pole, b)
+            u = self._step_solve(pole, self._load(v, w))
             return np.concatenate([u, w]) if len(w) else u
 
         self.arnoldi.extend(apply, pole)
@@ -106,6 +109,17 @@ class Basis:
         mass = self.pencil.accurate()[1] if exactly or self.refine else self.pencil.mass
         b = v[: self.n] if mass is None else mass @ v[: self.n]
         return b + w @ self.couplings if len(w) else b
+
+    def _first_solve(self, b: Array, rtol: float) -> tuple[Array, list[Array]]:
+        return self._refined(self.pole, b, START_SHARE * rtol)
+
+    def _rough_solve(self, b: Array) -> Array:
+        """A solve of which only the size is wanted."""
+        return self._solve(self.pole, b)
+
+    def _step_solve(self, pole: float, b: Array) -> Array:
+        enough = EPS / (self.raw_error + EPS)  # the next correction would be below rounding
+        return self._refined(pole, b, enough)[0] if self.refine else self._solve(pole, b)
 
     def _solve(self, pole: float, b: Array) -> Array:
         count = b.size // self.n

@@ -68,9 +68,9 @@ class Bound:
                 "The error bound",
                 "ask for fewer times at once",
             )
-            self.exact, self.exact_noise = self._responses()
+            self.exact, self.exact_noise = self._all_responses()
 
-    def _responses(self) -> tuple[Array, Array]:
+    def _all_responses(self) -> tuple[Array, Array]:
         """f / |start| for each time and point, and its error for each time."""
         task, points = self.task, self.points
         gains = self.pole - points
@@ -83,7 +83,7 @@ class Bound:
         values = by_contour(modes, np.ones(len(points), bool), task.signal, task.times, task.order, window)
         return values.y, values.noise
 
-    def _exact(self, rows: slice) -> Array:
+    def responses(self, rows: slice | Array) -> Array:
         """f / |start| for these times and each point."""
         if self.exact is not None:
             return self.exact[rows]
@@ -110,7 +110,7 @@ class Bound:
         """|F| at these times and each point, less what the `noise` in y explains."""
         task, points, times = self.task, self.points, self.task.times[rows, None]
         shares = basis.arnoldi.norm * basis_functions[0]
-        f = np.where(shares == 0, 0, shares * self._exact(rows))
+        f = np.where(shares == 0, 0, shares * self.responses(rows))
         F = f - (
             y @ basis_functions if np.iscomplexobj(y) else (y @ basis_functions.view(float)).view(complex)
         )

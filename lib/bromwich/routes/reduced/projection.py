@@ -6,14 +6,12 @@ import numpy as np
 
 from bromwich.arrays import EPS, TINY, Array, max_norm
 from bromwich.enclosure.probes import OWN_GROWTH
-from bromwich.linalg.pencil import Pencil
 from bromwich.method.automatic import FINEST
 from bromwich.routes import forecast
 from bromwich.routes.reduced.basis import Basis
 from bromwich.routes.reduced.contour import Values
 from bromwich.routes.reduced.model import Model
 from bromwich.routes.reduced.task import ALIVE, POLE_RANGE, Task
-from bromwich.stats import Tally
 
 LAG = 3  # steps between the two bases that an unproved answer compares
 INSTANT = 1e5  # a decaying Ritz value this far beyond the main pole cannot be told from an infinite one
@@ -24,9 +22,8 @@ PRECISION, COARSEST = 1e-3, 1e-7  # of the small problem: relative to the tolera
 class Projection:
     """A task, its basis, and its tolerance `tol` relative to the early size of its solution."""
 
-    def __init__(self, pencil: Pencil, task: Task, pole: float, tally: Tally, *, refine: bool) -> None:
-        self.task, self.basis = task, Basis(pencil, task, pole, tally)
-        basis = self.basis
+    def __init__(self, task: Task, basis: Basis, *, refine: bool = False) -> None:
+        self.task, self.basis = task, basis
         # The first vector is about the response to an impulse after the time 1 / g, over g.
         size = float(self.lift(np.ones((1, 1)))[0]) * basis.arnoldi.norm * basis.pole
         self.tol = min(max(task.rtol, task.floor / (size + TINY) if task.smooth else 0, EPS), 1)

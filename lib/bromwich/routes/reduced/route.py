@@ -11,7 +11,6 @@ from bromwich.enclosure.boundary import boundary
 from bromwich.enclosure.probes import OWN_GROWTH, OWN_REACH, SHIFT_RANGE, Survey
 from bromwich.errors import TooLong
 from bromwich.linalg.parallel import cores
-from bromwich.linalg.pencil import THREADED
 from bromwich.method.automatic import windows
 from bromwich.problem.signals import Input
 from bromwich.routes import forecast
@@ -93,7 +92,7 @@ class Reduced:
         if interval.transformed:  # the caller's functions stay in the caller's thread
             outcomes = [solve_task(self.pencil, task) for task in tasks]
         else:
-            outcomes = self.workspace.workers.map(solve_task, tasks, threads=self.pencil.n > THREADED)
+            outcomes = self.workspace.workers.map(solve_task, tasks, threads=self.pencil.threaded)
         for _, own in outcomes:
             tally.add(own)
         for (solution, _), (_, first, starts) in zip(outcomes, batch, strict=True):
@@ -132,6 +131,8 @@ class Reduced:
         mass = self.pencil.accurate()[1] if self.pencil.weights is None else self.pencil.mass
         parts = split(interval, interval.states if mass is None else (mass @ interval.states.T).T)
         summands = 1 + sum(part.starts == ALL_STARTS for part in parts)  # of each start's solution
+        is_local = self.workspace.workers.executor is None
+        progress = interval.progress and is_local and self.pencil.solvers.expects_iteration()
         planned = []
         for part in parts:
             skipped = int(np.searchsorted(interval.times, part.begin, side="right"))
@@ -154,6 +155,7 @@ class Reduced:
                     enclosure=self.enclosure,
                     survey=self.survey,
                     variant=interval.variant,
+                    progress=progress,
                 )
                 planned.append((task, skipped + rows.start, part.starts))
         return planned
@@ -166,6 +168,9 @@ def _add(result: StepResult, solution: TaskSolution, first: int, starts: slice) 
     result.rounding[rows, starts] += rounding.growing[:, None]
     result.grown[rows, starts] += (rounding.grown + solution.change)[:, None]
     result.repeated[rows, starts] += rounding.repeated[:, None]
+    if solution.solve_errors is not None:
+        result.approximation[rows, starts] += solution.solve_errors[:, None]
+        result.inexact = True
     result.arcs += values.arcs
     result.nodes += values.nodes
     result.residues = max(result.residues, values.residues)

@@ -5,17 +5,21 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import log
+from typing import Any
 
 import numpy as np
 
 from bromwich.arrays import EPS, TINY, Array
 from bromwich.enclosure.probes import OWN_GROWTH
 from bromwich.errors import TooLong
+from bromwich.linalg.parallel import watched
 from bromwich.linalg.pencil import Pencil
 from bromwich.log import logger
 from bromwich.routes.forecast import GAIN
+from bromwich.routes.reduced.basis import Basis
 from bromwich.routes.reduced.bound import Bound
 from bromwich.routes.reduced.contour import Values
+from bromwich.routes.reduced.inexact import InexactBasis, Relaxation, can_be_inexact
 from bromwich.routes.reduced.projection import Projection
 from bromwich.routes.reduced.rounding import Rounding, estimate_rounding
 from bromwich.routes.reduced.task import ALIVE, POLE_RANGE, POLE_TIME, Task, rounded
@@ -32,7 +36,10 @@ RADIANS = 100.0  # that one basis can follow in a continuum of modes
 
 @dataclass(frozen=True)
 class TaskSolution:
-    """u = values.y @ vectors. `change` is the difference from a smaller basis, where there is no proof."""
+    """u = values.y @ vectors. `change` is the difference from a smaller basis, where there is no proof.
+
+    `solve_errors` is what inexact solves add to the error, or None if they were accurate.
+    """
 
     vectors: Array
     values: Values
@@ -40,6 +47,11 @@ class TaskSolution:
     change: Array
     rounding: Rounding
     poles: tuple[float, ...]
+    solve_errors: Array | None
+
+
+class _TooLoose(Exception):
+    """Inexact solves have caused more error than is allowed."""
 
 
 def solve_task(pencil: Pencil, task: Task) -> tuple[TaskSolution | TooLong | None, Tally]:
@@ -66,17 +78,36 @@ def solve_task(pencil: Pencil, task: Task) -> tuple[TaskSolution | TooLong | Non
 
 
 def _with_pole(pencil: Pencil, task: Task, pole: float, tally: Tally) -> TaskSolution | None:
-    """Build the basis, and build it again with refined solves if their errors turn out too large."""
-    solution = _grow(Projection(pencil, task, pole, tally, refine=False))
+    """Build the basis, and build it again with better solves if their errors turn out too large.
+
+    The solves are inexact at first, if they are iterations. Then they are accurate, and last refined.
+    """
+    if can_be_inexact(pencil, task):
+        try:
+            return _grow(Projection(task, InexactBasis(pencil, task, pole, tally)))
+        except _TooLoose:
+            logger.debug("the basis is built again with accurate solves")
+    solution = _grow(Projection(task, Basis(pencil, task, pole, tally)))
     if solution and solution.rounding.refinable:
         logger.debug("rounding is large, so the basis is built again with refined solves")
         del solution  # two bases at once would exceed their share of memory
         # The first basis has converged, so the second will, and giving it up would waste both.
-        return _grow(Projection(pencil, replace(task, budget=np.inf), pole, tally, refine=True))
+        task = replace(task, budget=np.inf)
+        return _grow(Projection(task, Basis(pencil, task, pole, tally), refine=True))
     return solution
 
 
 def _grow(projection: Projection) -> TaskSolution | None:
+    """The solution on this basis, behind a progress bar of its own if the task asks for one."""
+    bar = watched(None, "basis", projection.task.progress, unit=" vectors")
+    try:
+        return _converge(projection, bar)
+    finally:
+        if bar is not None:
+            bar.close()
+
+
+def _converge(projection: Projection, bar: Any) -> TaskSolution | None:
     """Extend the basis, solve the reduced model and bound its error, until that is within the tolerance.
 
     The next steps use a pole beside the point at which the bound is largest. Raises `TooLong` if the bound
@@ -88,10 +119,21 @@ def _grow(projection: Projection) -> TaskSolution | None:
     with tally.timing("bound"):
         bound = Bound(basis.pencil, task, basis.pole)
     steps = max(log(bound.factor * np.sqrt(basis.n) / projection.tol) / GAIN, MANY_STEPS)
+    if bar is not None:
+        bar.reset(total=int(steps))
     pole = basis.pole
     history = _History()
+    relaxation = Relaxation(projection, basis, bound) if isinstance(basis, InexactBasis) else None
+
+    def after_step() -> None:
+        if relaxation:
+            relaxation.steer()
+        if bar is not None:
+            bar.update(len(basis.arnoldi) - bar.n)
+
     while True:
-        basis.extend(pole, int(min(max(steps, LEAST_STEPS), basis.capacity - len(basis.arnoldi))))
+        steps = min(max(steps, LEAST_STEPS), basis.capacity - len(basis.arnoldi))
+        basis.extend(pole, int(steps), after_step)
         size = len(basis.arnoldi)
         model = projection.model(size, bound.height)
         values = projection.solve(model)
@@ -113,9 +155,10 @@ def _grow(projection: Projection) -> TaskSolution | None:
             logger.debug(
                 "a basis of %d vectors with %d poles serves %d times", size, len(basis.solvers), len(sizes)
             )
+            solve_errors = _solve_errors(relaxation, values, allowed) if relaxation else None
             rounding = estimate_rounding(projection, model, values, sizes, bound.height)
             vectors = basis.arnoldi.vectors[:size, : basis.n]
-            return TaskSolution(vectors, values, bounds, change, rounding, tuple(basis.solvers))
+            return TaskSolution(vectors, values, bounds, change, rounding, tuple(basis.solvers), solve_errors)
 
         speed_up = SPEED_UP_AT_GROWTH if worst_points[worst].real * task.last > OWN_GROWTH else SPEED_UP
         hopeless = size >= PATIENCE and task.smooth and not history.may_converge_by(basis.capacity, speed_up)
@@ -124,6 +167,15 @@ def _grow(projection: Projection) -> TaskSolution | None:
             raise TooLong("The basis does not converge.", RADIANS / (abs(worst_points[worst].imag) + TINY))
         pole = _pole_for(task, worst_points[worst], task.ages[worst], {*task.poles, *basis.solvers})
         steps = min(LEAST_STEPS + excess / GAIN, max(size / 2, MANY_STEPS))
+
+
+def _solve_errors(relaxation: Relaxation, values: Values, allowed: Array) -> Array:
+    errors = relaxation.errors(values, allowed)
+    ratio = float((errors / allowed).max())
+    logger.debug("inexact solves have caused %.2g times the error that is allowed them", ratio)
+    if not ratio <= 1:
+        raise _TooLoose
+    return errors
 
 
 class _History:

@@ -46,6 +46,7 @@ class Task:
     enclosure: Enclosure
     survey: Survey | None
     variant: int
+    progress: bool = False  # whether its basis shows a bar
     knots: Array = field(init=False)
     # For each time, how long the modes have had since they were last excited, in the units of 1 / A.
     ages: Array = field(init=False)

@@ -105,12 +105,12 @@ class Series:
 
     def _check_mass(self, tally: Tally) -> float:
         """About the condition number of M: the error, in units of eps, of solving for a known vector."""
+        x = noise(self.pencil.n)
         try:
-            solver = self.pencil.mass_solver(tally)
+            solved = self.pencil.over_mass(self.pencil.mass @ x, tally)
         except SingularShift:
             raise Unsuited("the mass matrix is singular") from None
-        x = noise(self.pencil.n)
-        condition = float(max_norm(solver.solve(self.pencil.mass @ x) - x) / (EPS * max_norm(x)))
+        condition = float(max_norm(solved - x) / (EPS * max_norm(x)))
         if not condition <= WORST_MASS:
             raise Unsuited("the mass matrix is nearly singular")
         return max(condition, 1.0)
