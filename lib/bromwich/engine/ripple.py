@@ -176,7 +176,7 @@ class Ripple:
         """A solver with a suitable shift, if there is one already or it costs less than a plain solve."""
         context, pencil, wanted = self.solves.context, self.solves.pencil, POLE / self.period
         near = [pole for pole in context.workspace.poles if abs(log(pole / wanted)) < log(POLE_RANGE)]
-        if not near and (pencil.operator or pencil.fill().work > work_of_a_solve):
+        if not near and (pencil.operator or pencil.solvers.costs().set_up > work_of_a_solve):
             return None
         return pencil.shifted(near[0] if near else wanted, context.tally)
 

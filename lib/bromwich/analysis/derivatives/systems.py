@@ -41,7 +41,8 @@ class _DerivedPencil(Pencil):
     """A pencil whose shifted systems are solved by those of `base`."""
 
     def __init__(self, base: Pencil, A: Matrix, mass: Matrix | None, units: Array | None) -> None:
-        super().__init__(A, mass, base.limits, units)
+        is_chosen = base.solver == "auto" and base.solvers.expects_iteration()
+        super().__init__(A, mass, base.limits, units, solver="iterative" if is_chosen else base.solver)
         self.base = base
 
     def fill(self) -> Fill:

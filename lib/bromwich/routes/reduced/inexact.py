@@ -42,10 +42,11 @@ SUMS, SUM_MARGIN = 2, 5.0  # a random sum may cancel by chance, so there are two
 UNSEEN = 1e-2  # of the tolerance: what the residual of a checking solve may hide
 
 
-def can_be_inexact(pencil: Pencil, task: Task) -> bool:
+def can_be_inexact(pencil: Pencil, task: Task, pole: float, tally: Tally) -> bool:
     """The weights do not cover algebraic equations, or errors in units other than the caller's."""
     plain = task.enclosure.region is not None and pencil.units is None
-    return plain and not 0 < task.rtol < LEAST_RTOL and pencil.solvers.iterates()
+    is_loose = not 0 < task.rtol < LEAST_RTOL
+    return plain and is_loose and isinstance(pencil.shifted(pole, tally), IterativeSolver)
 
 
 class InexactBasis(Basis):

@@ -82,7 +82,7 @@ def _with_pole(pencil: Pencil, task: Task, pole: float, tally: Tally) -> TaskSol
 
     The solves are inexact at first, if they are iterations. Then they are accurate, and last refined.
     """
-    if can_be_inexact(pencil, task):
+    if can_be_inexact(pencil, task, pole, tally):
         try:
             return _grow(Projection(task, InexactBasis(pencil, task, pole, tally)))
         except _TooLoose:
