@@ -56,7 +56,9 @@ class Layout:
 def layout_of_copies(A: Matrix, mass: Matrix | None, forcing: Forcing) -> Layout:
     """The layout as far as the checked copies show it."""
     terms, tables, samples = forcing.terms, forcing.tables, None
-    if len(tables) == 1 and not terms:
+    if forcing.cycles:
+        pass
+    elif len(tables) == 1 and not terms:
         table = tables[0]
         shape = table.values.shape if table.values.shape[1] > 1 else table.times.shape
         samples = Samples(shape, table.times, 0.0, table.hold, table.directions)

@@ -20,14 +20,16 @@ from math import ceil, log
 import numpy as np
 import scipy.linalg as la
 
+from bromwich.analysis.derivatives.knots import all_knots, count_periods
 from bromwich.analysis.derivatives.request import Request
-from bromwich.analysis.derivatives.systems import refined, residual
 from bromwich.arrays import EPS, TINY, Array, max_norm
 from bromwich.linalg.arnoldi import Arnoldi
 from bromwich.linalg.pencil import COMPLEX_BYTES, Pencil
+from bromwich.linalg.shifted import ShiftedSolver
 from bromwich.linalg.triangular import schur
 from bromwich.log import logger
 from bromwich.problem.assembly import assemble
+from bromwich.problem.cycles import expanded
 from bromwich.problem.forcing import Forcing
 from bromwich.problem.signals import Input
 from bromwich.routes.interval import Interval, Unsuited
@@ -43,7 +45,7 @@ DAMPED = 0.5  # a mode with |Im z| below this fraction of -Re z is too near the 
 SECTOR, NEAR = 3.0, 300.0  # no basis of modest size holds a mode beyond |Im z| = SECTOR |Re z| + NEAR / t
 GROWING = 5.0  # nor one with Re z t above this
 SPURIOUS = 20.0  # so a Ritz value with Re z t above this stands for no mode
-MAX_POLES, MAX_BASES = 5, 24  # with more, the general methods are no slower
+MAX_POLES, MAX_BASES, MAX_PERIODS = 5, 24, 1000  # with more, the general methods are no slower
 SIZE_PER_POLE, LEAST_CAPACITY = 70, 40  # vectors that a basis may have, and that must fit in memory
 CHECKPOINTS = 8  # times that are evenly spread, and as many that are geometrically, for the dearer checks
 GROWTH, LEAST_STEPS = 1 / 8, 4  # between two results: a basis that gains seven digits gains one in an eighth
@@ -60,11 +62,12 @@ class Part:
 
 @dataclass(frozen=True)
 class Plan:
-    """The poles, lowest first, and the points at which a mode could be missed, for the sorted `times`."""
+    """The poles, lowest first, and the points at which a mode could be missed, for these times and knots."""
 
     poles: list[float]
     points: Array
     times: Array
+    knots: Array
 
     @property
     def end(self) -> float:
@@ -78,8 +81,8 @@ class Plan:
         return np.unique(np.rint(places).astype(int) - 1)
 
 
-def make_plan(request: Request, knots: Array) -> Plan:
-    """Raises `Unsuited` if the fast methods do not suit the problem.
+def make_plan(request: Request, forcings: Sequence[Forcing]) -> Plan:
+    """Raises `Unsuited` if the fast methods do not suit the problem with these sources.
 
     A pole serves the times within a factor of 30 of each other, counted from the last knot. One that is
     factorised already is taken if it is near.
@@ -88,6 +91,11 @@ def make_plan(request: Request, knots: Array) -> Plan:
     if 0 < request.goal.rtol < FINEST or request.stats.route in ("dense", "none"):
         raise Unsuited("the problem is small, or the tolerance is tight")
     end = float(times[-1])
+    if sum(count_periods(forcing, end) for forcing in forcings) > MAX_PERIODS:
+        raise Unsuited("there are too many periods to write out")
+    knots = np.unique(
+        np.concatenate([all_knots(x, request.n, times, request.setup.limits) for x in forcings])
+    )
     youngest = float((times - knots[np.searchsorted(knots, times * (1 - SAME_TIME)) - 1]).min())
     count = max(ceil(log(end / youngest) / log(BASIS_RATIO)), 1)
     if count > MAX_POLES:
@@ -101,7 +109,7 @@ def make_plan(request: Request, knots: Array) -> Plan:
         near = [z for z in workspace.poles if lowest < z < wanted * POLE_RANGE]
         poles.add(min(near, key=lambda z: abs(log(z / wanted)), default=rounded(wanted)))
     workspace.remember_poles(poles)
-    return Plan(sorted(poles), points, times)
+    return Plan(sorted(poles), points, times, knots)
 
 
 def _points_off_the_axis(request: Request, youngest: float) -> Array:
@@ -127,12 +135,13 @@ def _points_off_the_axis(request: Request, youngest: float) -> Array:
     return np.unique(np.r_[points, points.conj()])
 
 
-def parts_of(forcing: Forcing, pencil: Pencil, end: float, real: bool) -> list[Part]:
+def parts_of(forcing: Forcing, pencil: Pencil, plan: Plan, real: bool) -> list[Part]:
     """The source as a sum of vectors times signals."""
-    assembled = assemble(forcing, pencil.n, end, real)
-    if assembled.doubt is not None:
-        raise Unsuited("the terms of the source cancel")
-    source = assembled.source.between(0.0, end)
+    expansion = expanded(forcing, pencil.n, plan.times, real, pencil.limits)
+    assembled = assemble(expansion.rest, pencil.n, plan.end, real, expansion.inputs)
+    if assembled.doubt is not None or expansion.rounding > FINEST / 10:
+        raise Unsuited("rounding in the source may matter")
+    source = assembled.source.between(0.0, plan.end)
     signals = [source.keeping(source.components, slice(j, j + 1)) for j in range(len(source.vectors))]
     return [Part(pencil.balanced(signal.vectors[0]), signal) for signal in signals if signal.components]
 
@@ -165,11 +174,11 @@ class Basis:
         self.pencil, self.base, self.plan, self.signal = pencil, base, plan, part.signal
         self.end, self.blocks = plan.end, pencil.n // base.n
         self.solvers = [pencil.shifted(pole, Tally()) for pole in plan.poles]
-        self.solve_errors, self.inexact = np.zeros(self.blocks), False
-        self.measured: set[int] = set()
+        self.solve_errors = np.zeros(self.blocks)
+        self._measured: set[complex] = set()
         self._sizes: list[Array] = []
         load = part.vector.astype(np.result_type(part.vector, pencil.A.dtype))
-        first = self._solve(0, load, check=True) - offset
+        first = self._solve(self.solvers[0], load) - offset
         sizes = self.block_sizes(first)
         usual = sizes[0] or sizes.max() or 1.0
         self.weights = np.minimum(usual / (sizes + TINY), self.MOST_WEIGHT)[:, None] ** 2
@@ -184,29 +193,25 @@ class Basis:
     def _weigh(self, x: Array) -> Array:
         return (self.weights * self.base.times_mass(x.reshape(self.blocks, -1).T).T).ravel()
 
-    def _solve(self, number: int, b: Array, check: bool) -> Array:
-        """Solve with the pole of this number. Once a check has found a solve inexact, all are refined."""
-        solver = self.solvers[number]
+    def _solve(self, solver: ShiftedSolver, b: Array) -> Array:
+        """The first solve with each pole is measured, by the correction that its residual gives."""
         x = solver.solve(b)
-        if check or self.inexact:
-            closer = refined(self.pencil, solver, b, x)
-            x, self.inexact = closer, self.inexact or closer is not x
-        if number not in self.measured:
-            self.measured.add(number)
-            correction = solver.solve(residual(self.pencil, solver.z, b, x))
+        if solver.z not in self._measured:
+            self._measured.add(solver.z)
+            correction = solver.solve(b - solver.z * self.pencil.times_mass(x) + self.pencil.A @ x)
             errors = self.block_sizes(correction) / (self.block_sizes(x) + TINY) + EPS
             self.solve_errors = np.maximum(self.solve_errors, errors * (1 + solver.z.real * self.end))
         return x
 
-    def _step(self, number: int, check: bool, v: Array) -> Array:
-        return self._solve(number, self.pencil.times_mass(v), check)
+    def _step(self, solver: ShiftedSolver, v: Array) -> Array:
+        return self._solve(solver, self.pencil.times_mass(v))
 
     def grow(self, size: int) -> None:
-        """Take the poles in turn from the highest down, and check the solves of the first and last turn."""
-        arnoldi, count = self.arnoldi, len(self.solvers)
-        while (done := len(arnoldi)) < size and not arnoldi.invariant:
-            number, check = count - 1 - done % count, not count <= done < size - count
-            arnoldi.extend(partial(self._step, number, check), self.solvers[number].z.real)
+        """Take the poles in turn from the highest down, so that whole turns end at the lowest."""
+        arnoldi = self.arnoldi
+        while len(arnoldi) < size and not arnoldi.invariant:
+            solver = self.solvers[-1 - len(arnoldi) % len(self.solvers)]
+            arnoldi.extend(partial(self._step, solver), solver.z.real)
 
     @property
     def vectors(self) -> Array:

@@ -21,9 +21,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bromwich.analysis.derivatives.knots import all_knots, impulses_of
 from bromwich.analysis.derivatives.objective import Objective, Parts, largest
 from bromwich.analysis.derivatives.panels import NODES, ORDER, SLOPES, TIME_RATIO, WEIGHTS, Breaks, Panels
-from bromwich.analysis.derivatives.request import knots_of
 from bromwich.analysis.derivatives.systems import adjoint_setup
 from bromwich.analysis.derivatives.tabulation import Table, Trajectory
 from bromwich.arrays import TWO_RUN_MARGIN, Array, max_norm
@@ -145,12 +145,13 @@ class _Integral:
             "The adjoint state of the gradient",
             "give weights for fewer times",
         )
-        knots = knots_of(forcing, times[-1])
-        kicks = [term for term in forcing.terms if term.power == IMPULSE and term.start < times[-1]]
-        jumps = knots if self.pencil.weights is None else np.unique([term.start for term in kicks])
+        knots = all_knots(forcing, request.n, times, self.limits)
+        kicks = impulses_of(forcing, request.n, times, self.limits)
+        kick_times = np.array([t for t, _ in kicks])
+        jumps = knots if self.pencil.weights is None else np.unique(kick_times)
         self.breaks = breaks = Breaks(knots, jumps, times)
 
-        impulses = _by_time(breaks.snapped(np.array([x.start for x in kicks])), (x.vector for x in kicks))
+        impulses = _by_time(breaks.snapped(kick_times), (vector for _, vector in kicks))
         self.state = Trajectory(
             request.setup, request.problem.starts[start], forcing, impulses, breaks.end, aim
         )

@@ -26,7 +26,6 @@ from bromwich.analysis.derivatives.krylov import (
     parts_of,
 )
 from bromwich.analysis.derivatives.objective import Objective, Parts, largest
-from bromwich.analysis.derivatives.request import knots_of
 from bromwich.analysis.derivatives.systems import AdjointPencil
 from bromwich.arrays import TINY, Array, all_real
 from bromwich.linalg.pencil import COMPLEX_BYTES, Pencil
@@ -93,15 +92,14 @@ class _Models:
         if not objective.weights.any():
             raise Unsuited("there is no weight after t = 0")
         self.objective, self.times, end = objective, request.times, float(request.times[-1])
-        self.knots = knots_of(problem.forcing, end)
-        self.plan = make_plan(request, self.knots)
+        self.plan = make_plan(request, [problem.forcing])
         pencil = request.setup.workspace(end).pencil
         self.real = pencil.real and problem.forcing.is_real()
         self.real &= all_real(problem.starts, problem.output, objective.weights)
         if len(problem.starts) > MAX_BASES:
             raise Unsuited("there are too many starts")
 
-        sources = parts_of(problem.forcing, pencil, end, self.real)
+        sources = parts_of(problem.forcing, pencil, self.plan, self.real)
         starts = [Part(pencil.times_mass(pencil.balanced(u0)), impulse_at_zero()) for u0 in problem.starts]
         weights = [compress(rows) for rows in np.swapaxes(objective.weights, 0, 1)]
         count = len(sources) + len(starts) + sum(len(vectors) for _, vectors in weights)
@@ -187,7 +185,7 @@ class _Models:
         samples = self.objective.layout.source
         if samples is None:
             return factors @ np.exp(np.outer(self.times, rates)), None
-        breaks = np.union1d(self.knots, self.times)
+        breaks = np.union1d(self.plan.knots, self.times)
         widths = np.diff(breaks)[:, None]
         exponents = widths * rates
         decays = np.exp(exponents)

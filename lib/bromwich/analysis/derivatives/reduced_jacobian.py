@@ -21,7 +21,7 @@ from bromwich.analysis.derivatives.krylov import (
     padded,
     parts_of,
 )
-from bromwich.analysis.derivatives.request import Request, knots_of
+from bromwich.analysis.derivatives.request import Request
 from bromwich.analysis.derivatives.systems import TangentPencil, tangent_forcing
 from bromwich.analysis.derivatives.tangent import first_scale
 from bromwich.arrays import Array, Matrix, all_real, max_norm
@@ -61,7 +61,7 @@ class _Stack:
     def __init__(self, request: Request, changes: list[Change], start: int) -> None:
         self.request, problem, end = request, request.problem, float(request.times[-1])
         forcings = [problem.forcing, *(change.forcing for change in changes)]
-        self.plan = make_plan(request, np.unique(np.concatenate([knots_of(x, end) for x in forcings])))
+        self.plan = make_plan(request, forcings)
         base = request.setup.workspace(end).pencil
         self.scales = np.array([1.0, *(first_scale(request, change) for change in changes)])
         pencil = TangentPencil(base, changes, self.scales[1:].tolist())
@@ -74,7 +74,7 @@ class _Stack:
         # A start and a constant source b share a basis, since x - x0 is the response to the step A x0 + b.
         constants = [term for term in forcing.terms if not (term.rate or term.power or term.start)]
         others = replace(forcing, terms=tuple(x for x in forcing.terms if x.rate or x.power or x.start))
-        parts = parts_of(others, pencil, end, self.real)
+        parts = parts_of(others, pencil, self.plan, self.real)
         self.capacity = capacity_for(pencil, 1 + len(parts), self.plan)
         load, self.offset, signal = pencil.times_mass(x0), 0 * x0, impulse_at_zero()
         if constants:

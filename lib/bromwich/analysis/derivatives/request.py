@@ -68,10 +68,3 @@ def check_source(forcing: Forcing, name: str) -> None:
             f"{name} holds a Transform, for which derivatives are not supported. Give it as a Sampled, "
             "or as a sum of Exponential terms."
         )
-
-
-def knots_of(forcing: Forcing, end: float) -> Array:
-    """Zero, and the times before `end` at which the formula of the source changes. They are sorted."""
-    starts = [term.start for term in forcing.terms]
-    knots = np.unique(np.concatenate([[0.0], starts, *(table.times for table in forcing.tables)]))
-    return knots[knots < end]

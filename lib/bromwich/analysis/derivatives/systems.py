@@ -20,7 +20,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from bromwich.analysis.derivatives.direction import Change
-from bromwich.arrays import EPS, Array, Matrix, max_norm
+from bromwich.arrays import EPS, Array, Matrix
 from bromwich.engine.setup import Setup
 from bromwich.errors import InputError
 from bromwich.linalg.balance import rescale
@@ -28,13 +28,12 @@ from bromwich.linalg.cache import Cache, Store
 from bromwich.linalg.fill import Fill
 from bromwich.linalg.pencil import Pencil
 from bromwich.linalg.shifted import AccuratePair, ShiftedSolver
-from bromwich.problem.forcing import Forcing, Table, Term
+from bromwich.problem.forcing import Cycle, Forcing, Table, Term
 from bromwich.problem.operators import as_operator
 from bromwich.routes.workspace import Workspace
 from bromwich.stats import Tally
 
-STABLE = 1e3 * EPS  # a solve with a smaller backward error is as good as an LU can make it
-MAX_REFINEMENTS = 12  # a solver that has not got there by then gains less than a digit a step
+ADJOINT_DEFECT = 1e3 * EPS  # that rounding may leave in the test of an operator's rmatvec
 
 
 class _DerivedPencil(Pencil):
@@ -106,6 +105,7 @@ def tangent_forcing(forcings: Sequence[Forcing], scales: Sequence[float], n: int
     """The source whose block number j is scales[j] times forcings[j]."""
     terms: dict[tuple[complex, int, float], Term] = {}
     tables: list[Table] = []
+    patterns: dict[tuple[float, float, float], list[Forcing]] = {}  # for each clock, one for each block
     for j, (forcing, scale) in enumerate(zip(forcings, scales, strict=True)):
         placed = partial(_placed, scale=scale, before=j * n, after=(len(forcings) - 1 - j) * n)
         for term in forcing.terms:
@@ -119,25 +119,13 @@ def tangent_forcing(forcings: Sequence[Forcing], scales: Sequence[float], n: int
                 tables.append(replace(table, values=placed(table.values)))
             else:
                 tables.append(replace(table, directions=placed(table.directions)))
-    return Forcing(tuple(terms.values()), tuple(tables))
-
-
-def residual(pencil: Pencil, z: complex, b: Array, x: Array) -> Array:
-    """b - (z M - A) x, in working precision."""
-    return b - z * pencil.times_mass(x) + pencil.A @ x
-
-
-def refined(pencil: Pencil, solver: ShiftedSolver, b: Array, x: Array) -> Array:
-    """Iterate on x = S^-1 b until its backward error is that of an LU, or stops falling."""
-    sums = abs(solver.z) * pencil.mass_sums + pencil.row_sums
-    before = np.inf
-    for _ in range(MAX_REFINEMENTS):
-        rest = residual(pencil, solver.z, b, x)
-        sizes = max_norm(rest.T / sums)
-        if (sizes <= STABLE * max_norm(x.T)).all() or not sizes.max() < before / 2:
-            break
-        x, before = x + solver.solve(rest), sizes.max()
-    return x
+        for cycle in forcing.cycles:
+            blocks = patterns.setdefault(
+                (cycle.period, cycle.start, cycle.count), [Forcing()] * len(forcings)
+            )
+            blocks[j] = cycle.pattern
+    cycles = (Cycle(tangent_forcing(blocks, scales, n), *clock) for clock, blocks in patterns.items())
+    return Forcing(tuple(terms.values()), tuple(tables), cycles=tuple(cycles))
 
 
 class _DerivedSolver:
@@ -248,7 +236,7 @@ def _adjoint_operator(A: LinearOperator) -> LinearOperator:
         adjoint = as_operator(inner.H)
         forward, backward = A @ x, adjoint @ y
         scale = np.abs(y) @ np.abs(forward) + np.abs(backward) @ np.abs(x)
-        if abs(np.vdot(y, forward) - np.vdot(backward, x)) <= STABLE * scale:
+        if abs(np.vdot(y, forward) - np.vdot(backward, x)) <= ADJOINT_DEFECT * scale:
             return adjoint
     except (NotImplementedError, TypeError, InputError):
         pass

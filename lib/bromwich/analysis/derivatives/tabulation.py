@@ -17,7 +17,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from bromwich.analysis.derivatives.panels import END_SLOPES, ENDS, TAIL
-from bromwich.analysis.derivatives.systems import refined
 from bromwich.arrays import Array, max_norm
 from bromwich.engine import driver
 from bromwich.engine.driver import Problem
@@ -123,7 +122,7 @@ class Trajectory:
         for level in np.unique(levels[by_solver]):
             rows = by_solver & (levels == level)
             solver = pencil.shifted(rounded(float(POLE_STEP**level)), Tally())
-            integrals = refined(pencil, solver, defects[rows].T, solver.solve(defects[rows].T))
+            integrals = solver.solve(defects[rows].T)
             slow = solver.z * solver.solve(pencil.times_mass(integrals))
             layers[rows], errors[rows] = integrals.T, pencil.sizes(slow.T)
         return layers if pencil.units is None else layers * pencil.units, errors

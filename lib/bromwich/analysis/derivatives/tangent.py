@@ -17,7 +17,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from bromwich.analysis.derivatives.direction import Change
-from bromwich.analysis.derivatives.request import Request, knots_of
+from bromwich.analysis.derivatives.knots import some_knots
+from bromwich.analysis.derivatives.request import Request
 from bromwich.analysis.derivatives.systems import tangent_forcing, tangent_setup
 from bromwich.arrays import EPS, TINY, Array, Matrix, max_norm, noise
 from bromwich.engine import driver
@@ -138,7 +139,7 @@ class _BlockSystem:
 
     def peaks(self, times: Array, decades: int) -> _Peaks:
         """Look at some of the times and knots, and at many distances after zero and two knots."""
-        knots = knots_of(self.forcing, times[-1])
+        knots = some_knots(self.forcing, times[-1])
         fractions = np.r_[np.logspace(-decades, 0, SAMPLES_PER_DECADE * decades + 1), 0.6, 0.8]
         spans = [(0.0, times[0]), (knots[knots < times[0]][-1], times[0]), (knots[-1], times[-1])]
         after = [np.minimum(a + (b - a) * fractions, b) for a, b in spans]
