@@ -31,7 +31,7 @@ from bromwich.routes.reduced.projection import Projection
 from bromwich.routes.reduced.task import Task
 from bromwich.stats import Tally
 
-SOLVE_SHARE = 1 / 50  # of the tolerance, for each solve. A basis has a few dozen, and most use far less
+SOLVE_SHARE = 1 / 100  # of the tolerance, for each solve. A basis has a few dozen, and most use far less
 TIGHTEST, LOOSEST = 10 * EPS, 1e-2  # relative errors of a solve. Looser ones slow the basis down
 LEAST_RTOL = 1e-12  # below it, the solves must be as good as they can be
 ROUGH = 0.1  # the relative error of a solve of which only the size is wanted
@@ -54,15 +54,13 @@ class InexactBasis(Basis):
 
     Attributes
     ----------
-    solve_errors : list of float
-        The estimated error of the start's solve, and that of each step, in the max norm.
-    last_size : float
-        The max norm of the last solve's result.
+    solve_sizes, solve_errors : list of float
+        The max norms of the result and of its estimated error, for the start's solve and for each step.
     """
 
     def __init__(self, pencil: Pencil, task: Task, pole: float, tally: Tally) -> None:
         self.solve_errors: list[float] = []
-        self.last_size = 0.0
+        self.solve_sizes: list[float] = []
         self.tolerance = first_tolerance(task.rtol, pole, task)
         super().__init__(pencil, task, pole, tally)
 
@@ -81,11 +79,12 @@ class InexactBasis(Basis):
         """
         attainable = EPS * (1 + self.pencil.radius / pole)
         x, error = self._approximate(pole, b, max(self.tolerance, attainable))
-        self.last_size = float(max_norm(x))
+        size = float(max_norm(x))
         if self.tolerance < attainable:
             residual = accurate_residual(self.pencil.accurate(), pole, b, x)
-            step, error = self._approximate(pole, residual, self.tolerance, reference=self.last_size)
+            step, error = self._approximate(pole, residual, self.tolerance, reference=size)
             x = x + step
+        self.solve_sizes.append(size)
         self.solve_errors.append(error)
         return x
 
@@ -126,8 +125,14 @@ class InexactBasis(Basis):
 
 
 def first_tolerance(rtol: float, pole: float, task: Task) -> float:
-    """Before there are weights: an error in a solve acts on a slow mode as a source, for the whole time."""
-    return max(SOLVE_SHARE * rtol / (1 + pole * task.last), TIGHTEST)
+    """The tolerance before there are weights.
+
+    An error in a solve acts on a slow mode as a source, for the whole time. It reaches a fast oscillation
+    magnified by the ratio of its frequency to the pole.
+    """
+    assert task.enclosure.region is not None
+    weight = (1 + pole * task.last) * (1 + task.enclosure.region.height / pole)
+    return max(SOLVE_SHARE * rtol / weight, TIGHTEST)
 
 
 class Relaxation:
@@ -151,7 +156,7 @@ class Relaxation:
         with suppress(TooLong):
             values = projection.solve(projection.model(size, self.bound.height))
             weights, _ = self._weights(values, projection.task.allowed(projection.sizes(values)))
-            tolerance = SOLVE_SHARE / (weights[:, -2:].max() * basis.last_size + TINY)
+            tolerance = SOLVE_SHARE / ((weights[:, -2:] * basis.solve_sizes[-2:]).max() + TINY)
             basis.tolerance = min(max(tolerance, TIGHTEST), LOOSEST)
 
     def errors(self, values: Values, allowed: Array) -> Array:
