@@ -3,6 +3,7 @@
 from bromwich.analysis.derivatives.direction import Direction
 from bromwich.analysis.derivatives.gradient import gradient
 from bromwich.analysis.derivatives.jacobian import jacobian
+from bromwich.analysis.steady import steady_state
 from bromwich.errors import AccuracyError, BromwichError, InputError
 from bromwich.laplace import inverse_laplace
 from bromwich.problem.sources import Delayed, Exponential, Impulse, Periodic, Sampled, Sinusoid, Transform
@@ -30,4 +31,5 @@ __all__ = [
     "read_matrix",
     "read_vector",
     "solve",
+    "steady_state",
 ]

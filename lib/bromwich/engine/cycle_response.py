@@ -8,7 +8,7 @@ from math import ceil
 import numpy as np
 
 from bromwich.arrays import EPS, Array, Matrix, max_norm
-from bromwich.engine.ripple import LEAST_AMPLIFICATION, Resonance, Ripple
+from bromwich.engine.ripple import LEAST_AMPLIFICATION, CentredSource, Resonance, Ripple
 from bromwich.engine.subproblems import ROUGH, Response, Subproblems, constant_source
 from bromwich.errors import AccuracyError
 from bromwich.log import logger
@@ -43,7 +43,7 @@ class CycleResponse:
         self.periods = periods = pattern.periods_before(end)
         self.ripple = None
         if not is_short(pattern, periods):
-            self.ripple = Ripple(solves, pattern, most_steps=FEW_PERIODS + periods / PERIODS_PER_STEP)
+            self.ripple = Ripple(solves, CentredSource.of(pattern), FEW_PERIODS + periods / PERIODS_PER_STEP)
 
     def aim_at(self, rtol: float) -> None:
         """Set the tolerance of each solve."""
@@ -93,10 +93,10 @@ class CycleResponse:
         solves, ripple, ages = self.solves, self.ripple, counts * self.period + phases
         assert ripple is not None
         periodic = ripple.at(phases, self.rtol, output)
-        trend = solves.solve(-ripple.start, constant_source(ripple.mean), ages, self.rtol, output)
+        trend = solves.solve(-ripple.start, constant_source(ripple.centred.mean), ages, self.rtol, output)
         errors = periodic.errors + trend.errors + self.pattern.rounding * trend.peaks
-        if ripple.mean_cancels:
-            drift = solves.solve(None, constant_source(ripple.mean_rounding), ages, ROUGH, output)
+        if ripple.centred.mean_cancels:
+            drift = solves.solve(None, constant_source(ripple.centred.mean_rounding), ages, ROUGH, output)
             errors = errors + drift.peaks + drift.errors
         inherited = periodic.inherited + ripple.error * self._growth(ages)
         return Response(periodic.values + trend.values, errors, inherited, np.zeros(len(ages)))

@@ -94,36 +94,20 @@ class _Sum:
         self.context, self.whole, self.rest, self.plain = context, whole, rest, plain
         self.solves = Subproblems(context, whole.real)
         self.cycles = [CycleResponse(self.solves, pattern, whole.end) for pattern in patterns]
+        self._peaks: Array | None = None
 
     def best_run(self, output: Matrix | None, goal: Goal) -> Run:
-        """Solve, and if the goal is missed, solve again with tighter tolerances and other rounding errors.
-
-        The errors that one solve hands on to the next are bounded by a product of worst cases. Where that
-        is too large, the difference between the attempts takes its place, as in `engine.reruns`.
-        """
-        rtol = min(SHARE * (goal.rtol or WITHOUT_RTOL) / len(self.cycles), SHARE * ROUGH)
-        peaks: Array | None = None
-        attempts: list[Run] = []
-        for variant in range(len(MARGINS)):
+        def attempt(variant: int, rtol: float) -> tuple[Run, Array]:
             self.solves.variant = variant
             for cycle in self.cycles:
-                cycle.aim_at(max(rtol, FINEST))
+                cycle.aim_at(rtol)
             run, inherited = self._run(self.whole.times, output, rtol)
-            if peaks is None and goal.rtol and goal.relative_to == "peak" and excess(run, goal) > 1:
-                peaks = self._peaks_between(run.errors > goal.allowed(run.peaks))
-            run = run if peaks is None else replace(run, peaks=np.maximum(run.peaks, peaks))
-            if variant > 1:  # the first attempt had looser tolerances, and is no measure of the others
-                changes = [_sizes(run.values - other.values, output) for other in attempts[1:]]
-                measured = MARGINS[variant - 2] * np.maximum.accumulate(np.max(changes, axis=0))
-                run = replace(run, errors=run.errors - inherited + np.minimum(inherited, measured))
-            attempts.append(run)
-            missed_by = excess(run, goal)
-            logger.debug("the sum over the periods has %.2g times the error that is allowed", missed_by)
-            if missed_by <= 1:
-                break
-            if not variant:
-                rtol *= SHARE / missed_by
-        return min(attempts, key=lambda run: excess(run, goal))
+            if self._peaks is None and goal.rtol and goal.relative_to == "peak" and excess(run, goal) > 1:
+                self._peaks = self._peaks_between(~(run.errors <= goal.allowed(run.peaks)))
+            peaks = run.peaks if self._peaks is None else np.maximum(run.peaks, self._peaks)
+            return replace(run, peaks=peaks), inherited
+
+        return best_attempt(attempt, first_tolerance(goal, len(self.cycles)), output, goal)
 
     def _run(self, times: Array, output: Matrix | None, rtol: float) -> tuple[Run, Array]:
         """The sum at these times, and the part of its errors that is inherited."""
@@ -135,12 +119,12 @@ class _Sum:
         peaks = solves.pencil.start_sizes(whole.states)
 
         if whole.states.any() or not self.rest.is_empty():
-            other = self.plain(self.context, whole, self.rest, output, Goal(max(rtol, FINEST), 0.0))
+            other = self.plain(self.context, whole, self.rest, output, Goal(rtol, 0.0))
             solves.note(other)
             values, errors = values + other.values, errors + other.errors
         elif len(responses) == 1:
             peaks = np.maximum(peaks, responses[0].peaks[:, None] - errors)
-        sizes = _sizes(values, output)
+        sizes = sizes_shown(values, output)
         errors = errors + EPS * sizes
         peaks = np.maximum.accumulate(np.fmax(sizes - errors, peaks))
         run = replace(solves.record, values=values, errors=errors, rounding=errors, peaks=peaks, sizes=sizes)
@@ -155,9 +139,7 @@ class _Sum:
         ends = whole.times[missed.any(axis=1)][[0, -1]]
         for cycle in self.cycles:
             pattern = cycle.pattern
-            some = np.unique(np.linspace(0, len(pattern.knots) - 1, PEAK_KNOTS).astype(int))
-            lengths = np.diff(pattern.knots, append=cycle.period)
-            phases = pattern.knots[some, None] + np.outer(lengths[some], PEAK_FRACTIONS)
+            phases = phases_for_peak(pattern)
             counts = np.array([0, *(max(pattern.periods_before(end) - 2, 0) for end in ends)])
             candidates.append(np.add.outer(pattern.cycle.start + counts * cycle.period, phases).ravel())
         times = np.unique(np.concatenate([ends, *candidates]))
@@ -170,6 +152,46 @@ class _Sum:
         return np.vstack([0 * peaks[0], peaks])[np.searchsorted(times, whole.times, side="right")]
 
 
-def _sizes(values: Array, output: Matrix | None) -> Array:
+def first_tolerance(goal: Goal, cycles: int = 1) -> float:
+    """The relative tolerance that each plain solve is given at first."""
+    return max(SHARE * min((goal.rtol or WITHOUT_RTOL) / max(cycles, 1), ROUGH), FINEST)
+
+
+def best_attempt(
+    attempt: Callable[[int, float], tuple[Run, Array]], rtol: float, output: Matrix | None, goal: Goal
+) -> Run:
+    """Make an attempt, and if it misses the goal, more with a tighter tolerance and other rounding errors.
+
+    An `attempt` takes the number of a variant and the tolerance for its solves. It returns a run, and the
+    part of its errors that one solve has handed on to the next. That part is a product of worst cases. Where
+    it is too large, the difference between the attempts takes its place, as in `engine.reruns`.
+    """
+    runs: list[Run] = []
+    for variant in range(len(MARGINS) + 1):
+        run, inherited = attempt(variant, rtol)
+        own = replace(run, errors=np.maximum(run.errors - inherited, 0))
+        own_excess = excess(own, goal)
+        if variant > 1:  # the first attempt had a looser tolerance, and is no measure of the others
+            changes = np.max([sizes_shown(run.values - other.values, output) for other in runs[1:]], axis=0)
+            measured = MARGINS[variant - 2] * np.maximum.accumulate(changes)
+            run = replace(run, errors=own.errors + np.minimum(inherited, measured))
+        runs.append(run)
+        missed_by = excess(run, goal)
+        logger.debug("the sum over the periods has %.2g times the error that is allowed", missed_by)
+        if missed_by <= 1 or (variant and own_excess > 1):  # no measurement lowers a solve's own error
+            break
+        if not variant:
+            rtol = max(rtol * SHARE / missed_by, FINEST)
+    return min(runs, key=lambda run: excess(run, goal))
+
+
+def phases_for_peak(pattern: Pattern) -> Array:
+    """Phases at which the response is likely to be large: at some of the knots, and soon after them."""
+    some = np.unique(np.linspace(0, len(pattern.knots) - 1, PEAK_KNOTS).astype(int))
+    lengths = np.diff(pattern.knots, append=pattern.cycle.period)
+    return (pattern.knots[some, None] + np.outer(lengths[some], PEAK_FRACTIONS)).ravel()
+
+
+def sizes_shown(values: Array, output: Matrix | None) -> Array:
     """Lower bounds on max|u|: an output is at most that times its row's absolute sum."""
     return max_norm(values if output is None else values / (abs(output) @ np.ones(output.shape[1]) + TINY))

@@ -20,7 +20,7 @@ side is one plain solve over a period, and so is a product with p(T G). GMRES ne
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil, log, sqrt
 
@@ -57,39 +57,59 @@ class Resonance(AccuracyError):
     """A mode turns through a whole number of cycles in a period and hardly decays, or many nearly do."""
 
 
-class Ripple:
-    """The ripple for one pattern. It raises `Resonance` if GMRES would need more than `most_steps`.
+@dataclass(frozen=True)
+class CentredSource:
+    """One period of a source b, as its mean c and the rest.
 
     Attributes
     ----------
     mean, mean_rounding : ndarray
-        The mean c of the source, and a vector of the size of its rounding error.
+        c, and a vector of the size of its rounding error.
     mean_cancels : bool
-        Whether that error is much more than the last digit of the mean.
+        Whether that error is much more than the last digit of c.
     source, integral : Input
         b - c, and its integral from zero.
+    """
+
+    pattern: Pattern
+    mean: Array
+    mean_rounding: Array
+    mean_cancels: bool
+    source: Input
+    integral: Input
+
+    @classmethod
+    def of(cls, pattern: Pattern) -> CentredSource:
+        source, period, origin = pattern.source, pattern.cycle.period, np.zeros(1)
+        integral = integrate(source, period, pattern.real)
+        means, doubts = integral.total / period, integral.rounding * (1 + pattern.rounding / EPS) / period
+        level = ExpPolynomial(0.0, origin, -means[None, None], period)
+        ramp = ExpPolynomial(0.0, origin, np.array([[0 * means, -integral.total]]), period)
+        return cls(
+            pattern,
+            mean=means @ source.vectors,
+            mean_rounding=doubts @ source.vectors,
+            mean_cancels=bool((CANCELLED * doubts > EPS * np.abs(means)).any()),
+            source=_plus(source, [level]),
+            integral=_plus(integral.running, [ramp]),
+        )
+
+
+class Ripple:
+    """The ripple for one source. It raises `Resonance` if GMRES would need more than `most_steps`.
+
+    Attributes
+    ----------
     start : ndarray
         q(0), from just before any impulse. `find_start` sets it.
     error : float
         A bound on the error of `start`.
     """
 
-    def __init__(self, solves: Subproblems, pattern: Pattern, most_steps: float = np.inf) -> None:
-        self.solves, self.pattern, self.period = solves, pattern, pattern.cycle.period
+    def __init__(self, solves: Subproblems, centred: CentredSource, most_steps: float = np.inf) -> None:
+        self.solves, self.centred, self.pattern = solves, centred, centred.pattern
+        self.period = centred.pattern.cycle.period
         self.most_steps = solves.pencil.basis_capacity(int(min(most_steps, MOST_STEPS)))
-        source, period = pattern.source, self.period
-
-        integral = integrate(source, period, pattern.real)
-        means = integral.total / period
-        doubts = integral.rounding + pattern.rounding * integral.rounding / EPS
-        self.mean = means @ source.vectors
-        self.mean_rounding = doubts / period @ source.vectors
-        self.mean_cancels = bool((CANCELLED * doubts > EPS * np.abs(integral.total)).any())
-        self.source = _plus(source, [ExpPolynomial(0.0, np.zeros(1), -means[None, None], period)])
-
-        # The response to the integral of b - c is the integral of r.
-        ramp = ExpPolynomial(0.0, np.zeros(1), np.array([[0 * means, -integral.total]]), period)
-        self.integral = _plus(integral.running, [ramp])
         self.start, self.error = np.zeros(solves.pencil.n, solves.dtype), np.inf
 
     def find_start(self, rtol: float) -> None:
@@ -97,8 +117,10 @@ class Ripple:
         solves, pencil = self.solves, self.solves.pencil
         amplification = self.amplification
         work_before = solves.context.tally.work
-        averaging = [replace(x, coefficients=-x.coefficients / self.period) for x in self.integral.components]
-        right = solves.solve(None, _plus(self.source, averaging), np.array([self.period]), rtol)
+        # The response to the integral of b - c is the integral of r.
+        integral = self.centred.integral.components
+        averaging = [replace(part, coefficients=-part.coefficients / self.period) for part in integral]
+        right = solves.solve(None, _plus(self.centred.source, averaging), np.array([self.period]), rtol)
         b, error = pencil.balanced(right.values[0]), float(right.errors[0])
         allowed = rtol * max(float(right.peaks[0]), float(max_norm(b)))
 
@@ -117,7 +139,7 @@ class Ripple:
 
     def at(self, phases: Array, rtol: float, output: Matrix | None) -> Response:
         """q or C q at these phases."""
-        response = self.solves.solve(self.start, self.source, phases, rtol, output)
+        response = self.solves.solve(self.start, self.centred.source, phases, rtol, output)
         size = np.maximum(response.peaks, max_norm(self.start))
         response = replace(response, errors=response.errors + self.pattern.rounding * size)
         return response.inheriting(self.error * self.solves.growth(self.period)(phases))
