@@ -26,9 +26,7 @@ from bromwich.routes.reduced.task import ALIVE, POLE_RANGE, POLE_TIME, Task, rou
 from bromwich.stats import Tally
 
 PATIENCE = 70  # a basis this large is given up if it shows no sign of converging
-# Convergence gets faster as modes are found, by about these factors. It does so most at a point where a mode
-# would grow and where there is none, since the basis then comes to exclude that point as a probe would.
-SPEED_UP, SPEED_UP_AT_GROWTH = 2.0, 8.0
+SPEED_UP = 2.0  # convergence gets faster by about this factor as modes are found
 STALL = 12  # so many steps without progress show that the error has reached its floor
 LEAST_STEPS, MANY_STEPS = 2, 8  # between two checks; a large basis may grow by half at once
 RADIANS = 100.0  # that one basis can follow in a continuum of modes
@@ -160,8 +158,9 @@ def _converge(projection: Projection, bar: Any) -> TaskSolution | None:
             vectors = basis.arnoldi.vectors[:size, : basis.n]
             return TaskSolution(vectors, values, bounds, change, rounding, tuple(basis.solvers), solve_errors)
 
-        speed_up = SPEED_UP_AT_GROWTH if worst_points[worst].real * task.last > OWN_GROWTH else SPEED_UP
-        hopeless = size >= PATIENCE and task.smooth and not history.may_converge_by(basis.capacity, speed_up)
+        # At a point where a mode would grow, the bound falls all at once when the basis comes to exclude it.
+        is_steady = task.smooth and worst_points[worst].real * task.last <= OWN_GROWTH
+        hopeless = size >= PATIENCE and is_steady and not history.may_converge_by(basis.capacity)
         if basis.arnoldi.invariant or size >= basis.capacity or hopeless or tally.work > task.budget:
             logger.debug("a basis of %d vectors is given up, exp(%.1f) times short of its aim", size, excess)
             raise TooLong("The basis does not converge.", RADIANS / (abs(worst_points[worst].imag) + TINY))
@@ -197,10 +196,10 @@ class _History:
             return False
         return self.excesses[-1] > float(np.interp(earlier, self.sizes, self.excesses)) - 1
 
-    def may_converge_by(self, size: int, speed_up: float) -> bool:
+    def may_converge_by(self, size: int) -> bool:
         """Whether the error may reach the tolerance by this size, if its mean rate of falling speeds up."""
         fall = (self.excesses[0] - self.excesses[-1]) / max(self.sizes[-1] - self.sizes[0], 1)
-        return self.excesses[-1] < speed_up * fall * (size - self.sizes[-1])
+        return self.excesses[-1] < SPEED_UP * fall * (size - self.sizes[-1])
 
 
 def _pole_for(task: Task, point: complex, age: float, factorised: set[float]) -> float:
