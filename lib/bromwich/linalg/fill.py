@@ -69,6 +69,8 @@ def estimate_fill(A: Matrix, mass: Matrix | None) -> Fill:
         return Fill(entries, WORK_PER_ENTRY * entries, False)
     width, thickness = np.sqrt(n), 1.0
     if n > SMALL_GRAPH:
+        if (np.bincount(pattern.indices, minlength=n) != np.diff(pattern.indptr)).any():
+            pattern = sp.csr_array(abs(pattern) + abs(pattern).T)  # the search must follow one-way edges back
         width, order = _width(pattern)
         if pattern.nnz > FIVE_POINTS * n:
             half = int(SECTION_LEVELS * width / 2) + 1
