@@ -10,8 +10,8 @@ import scipy.sparse as sp
 
 from bromwich.arrays import EPS, Array, Matrix
 from bromwich.enclosure.discs import Region, discs, numerical_range, segment
-from bromwich.enclosure.structure import has_mixed_terms, symmetrising_scaling
-from bromwich.linalg.balance import rescale
+from bromwich.enclosure.structure import has_mixed_terms
+from bromwich.linalg.balance import rescale, symmetrising_scaling
 from bromwich.linalg.cache import Lazy
 from bromwich.linalg.pencil import Pencil
 from bromwich.log import logger

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import breadth_first_order
 
-from bromwich.arrays import EPS, Array, Matrix
-from bromwich.linalg.balance import rescale
+from bromwich.arrays import EPS, Matrix
 
 SAMPLED_ROWS = 100  # enough to meet the interior of any mesh
 
@@ -35,28 +33,3 @@ def has_mixed_terms(A: Matrix) -> bool:
     entries = sp.coo_array(A[rows])
     i, j = rows[entries.row], entries.col
     return bool(((entries.data + A[j, i].conj()).real[i != j] < 0).any())
-
-
-def symmetrising_scaling(A: Matrix, tolerance: float) -> Array | None:
-    """The positive d for which D^-1 A D is symmetric, if there is one.
-
-    Symmetry needs d_j / d_i = sqrt(a_ji / a_ij) along every edge. That fixes d along a spanning tree, and
-    the other edges are then checked to the relative `tolerance`.
-    """
-    if np.iscomplexobj(A):
-        return None
-    A = sp.csr_array(A)
-    order, parents = breadth_first_order(A, 0)
-    if len(order) < A.shape[0]:
-        return None
-    parents[0] = 0
-    children = order[1:]
-    d = np.ones(A.shape[0])
-    d[children] = np.sqrt(A[children, parents[children]] / A[parents[children], children])
-    while parents.any():  # each pass doubles the length of the paths that have been multiplied out
-        d, parents = d * d[parents], parents[parents]
-    if not (np.isfinite(d).all() and d.min() > 0):
-        return None
-    similar = rescale(A, 1 / d, d)
-    defects, sizes = (abs(x) @ np.ones(len(d)) for x in (similar - similar.T, similar))
-    return d if (defects <= tolerance * sizes).all() else None

@@ -1,7 +1,8 @@
-"""Give the unknowns comparable units, such as the displacements and velocities of a structure."""
+"""Diagonal scalings: to give the unknowns comparable units, or to make a matrix symmetric."""
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import breadth_first_order
 
 from bromwich.arrays import Array, Matrix
 
@@ -40,3 +41,28 @@ def rescale(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
         return rows[:, None] * matrix * columns
     data = matrix.data * np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
     return sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def symmetrising_scaling(A: Matrix, tolerance: float) -> Array | None:
+    """The positive d for which D^-1 A D is symmetric, if there is one.
+
+    Symmetry needs d_j / d_i = sqrt(a_ji / a_ij) along every edge. That fixes d along a spanning tree, and
+    the other edges are then checked to the relative `tolerance`.
+    """
+    if np.iscomplexobj(A):
+        return None
+    A = sp.csr_array(A)
+    order, parents = breadth_first_order(A, 0)
+    if len(order) < A.shape[0]:
+        return None
+    parents[0] = 0
+    children = order[1:]
+    d = np.ones(A.shape[0])
+    d[children] = np.sqrt(A[children, parents[children]] / A[parents[children], children])
+    while parents.any():  # each pass doubles the length of the paths that have been multiplied out
+        d, parents = d * d[parents], parents[parents]
+    if not (np.isfinite(d).all() and d.min() > 0):
+        return None
+    similar = rescale(A, 1 / d, d)
+    defects, sizes = (abs(x) @ np.ones(len(d)) for x in (similar - similar.T, similar))
+    return d if (defects <= tolerance * sizes).all() else None

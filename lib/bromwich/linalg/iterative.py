@@ -8,17 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from bromwich.arrays import EPS, TINY, Array, Matrix, max_norm, noise
+from bromwich.arrays import EPS, TINY, Array, Matrix, max_norm
 from bromwich.errors import OutOfMemory
 from bromwich.linalg.cache import Cache, Lazy
 from bromwich.linalg.factor import Factor, accurate_pair, accurate_residual
-from bromwich.linalg.krylov import NotDefinite, Stalled, iterate
+from bromwich.linalg.krylov import NotDefinite, Stalled, is_hermitian, iterate
 from bromwich.linalg.preconditioners import ITERATION_WORK, Preconditioner
 from bromwich.linalg.shifted import AccuratePair
 from bromwich.log import logger
 from bromwich.stats import Tally
 
-HERMITIAN = 1e3 * EPS  # the asymmetry, relative to the row sums, that assembling a matrix may leave
 BACKWARD_ERROR = 30 * EPS  # that `solve` reaches: about that of a sparse LU
 RESTARTS = 4  # from the true residual, from which the residual of the recurrence drifts away
 OVERHEAD = 1e5  # the operations that would fit into the time that Python takes for one iteration
@@ -41,9 +40,7 @@ class ShiftedSystem:
         self.A, self.mass, self.z = A, mass, z
         self.matrix = shifted_matrix(A, mass, z)
         self.row_sums = abs(self.matrix) @ np.ones(A.shape[0])
-        v = noise(A.shape[0])
-        asymmetry = np.abs(self.matrix @ v - (self.matrix.T @ v).conj())
-        self.hermitian = self.definite = bool((asymmetry <= HERMITIAN * self.row_sums).all())
+        self.hermitian = self.definite = is_hermitian(self.matrix, self.row_sums)
         self.lu_solve_work, self.patience = 0.0, np.inf
         self.factor: Factor | None = None
         self.sides: Cache[bool, _Side] = Cache()

@@ -20,6 +20,7 @@ MOST_ITERATIONS = 3000  # of one solve: enough for a preconditioner as weak as t
 PATIENCE = 200  # iterations in which the residual must halve. With a weak preconditioner it has long plateaus
 DIRECTIONS = 30  # that the method for general matrices keeps. Each takes two vectors of memory
 BEST_RATE = 0.1  # no iteration is trusted to lower the error by more than this factor
+ASYMMETRY = 1e3 * EPS  # relative to the row sums: what assembling a symmetric matrix may leave
 CHANCE = 1e-6  # that an indefinite matrix passes the test for definiteness
 
 
@@ -29,6 +30,12 @@ class Stalled(Exception):
 
 class NotDefinite(Stalled):
     """Conjugate gradients have met a direction p for which p* S p is not positive."""
+
+
+def is_hermitian(matrix: Matrix, row_sums: Array) -> bool:
+    """Whether S and S* agree on a random vector, up to rounding. `row_sums` are those of |S|."""
+    v = noise(len(row_sums))
+    return bool((np.abs(matrix @ v - (matrix.T @ v).conj()) <= ASYMMETRY * row_sums).all())
 
 
 def iterate(

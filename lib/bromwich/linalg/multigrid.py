@@ -24,12 +24,45 @@ from bromwich.linalg.tasks import checkpoint
 STRONG = 0.25  # of the most negative entry in its row: the usual threshold for a strong connection
 COARSEST = 300  # unknowns, for which a dense inverse costs less than the overhead of further levels
 LEAST_COARSENING = 0.9  # a level that keeps more of its unknowns than this does not repay its cost
+HARMLESS_LACK = 0.05  # of diagonal dominance, relative to the diagonal: too little to be worth a copy
 MOST_GROWTH = 40  # times the entries of S: the most terms in one product. The hubs of a network exceed it
+
+
+class _Sweeps:
+    """Gauss and Seidel's sweeps for one matrix.
+
+    They converge for a positive definite matrix, and for one whose rows are diagonally dominant. Unless the
+    matrix is `hermitian`, they use a copy whose diagonal has been raised until it is dominant.
+    """
+
+    def __init__(self, matrix: sp.csr_array, hermitian: bool) -> None:
+        from pyamg.relaxation.relaxation import gauss_seidel
+
+        self._sweep, self._matrix = gauss_seidel, matrix
+        self._raised: Array | None = None
+        if not hermitian:
+            diagonal = matrix.diagonal()
+            lack = np.maximum(abs(matrix) @ np.ones(len(diagonal)) - 2 * np.abs(diagonal), 0)
+            if (lack > HARMLESS_LACK * np.abs(diagonal)).any():
+                self._raised = lack * (np.exp(1j * np.angle(diagonal)) if np.iscomplexobj(matrix) else 1)
+                self._matrix = with_short_indices(sp.csr_array(matrix + sp.diags_array(self._raised)))
+
+    def forwards(self, b: Array) -> Array:
+        """One sweep from x = 0."""
+        x = np.zeros_like(b)
+        self._sweep(self._matrix, x, b, sweep="forward")
+        return x
+
+    def backwards(self, x: Array, b: Array) -> Array:
+        """One sweep, which overwrites x."""
+        self._sweep(self._matrix, x, b if self._raised is None else b + self._raised * x, sweep="backward")
+        return x
 
 
 @dataclass(frozen=True)
 class _Level:
     matrix: sp.csr_array
+    sweeps: _Sweeps
     interpolation: sp.csr_array
     restriction: sp.csr_array
 
@@ -37,9 +70,8 @@ class _Level:
 class Multigrid:
     """The hierarchy for S. Calling it makes one cycle for S x = b, from x = 0.
 
-    A cycle sweeps forwards by Gauss and Seidel, corrects from the next level, and sweeps backwards. So it is
-    Hermitian if S is, as conjugate gradients need. If the levels end before they are small, the last one is
-    only swept.
+    A cycle sweeps forwards, corrects from the next level, and sweeps backwards. So it is Hermitian if S is,
+    as conjugate gradients need. If the levels end before they are small, the last one is only swept.
 
     Attributes
     ----------
@@ -47,21 +79,18 @@ class Multigrid:
         The numbers in the matrices and in the interpolations.
     """
 
-    def __init__(self, matrix: Matrix) -> None:
-        from pyamg.relaxation.relaxation import gauss_seidel
-
-        self._sweep = gauss_seidel
+    def __init__(self, matrix: Matrix, hermitian: bool) -> None:
         self._levels: list[_Level] = []
         matrix = with_short_indices(sp.csr_array(matrix))
         most_terms = MOST_GROWTH * matrix.nnz
         while matrix.shape[0] > COARSEST:
             checkpoint()
-            P = _interpolation(matrix)
+            P = _interpolation(_diffusive_part(matrix, hermitian))
             if P is None or _terms_of_product(matrix, P) > most_terms:
                 break
-            self._levels.append(level := _Level(matrix, P, P.T.tocsr()))
+            self._levels.append(level := _Level(matrix, _Sweeps(matrix, hermitian), P, P.T.tocsr()))
             matrix = with_short_indices(level.restriction @ (matrix @ P))
-        self._last = matrix
+        self._last, self._last_sweeps = matrix, _Sweeps(matrix, hermitian)
         self._inverse = _inverse(matrix) if matrix.shape[0] <= COARSEST else None
         self.entries: int = matrix.nnz + sum(x.matrix.nnz + x.interpolation.nnz for x in self._levels)
 
@@ -71,18 +100,15 @@ class Multigrid:
         return self._cycle(np.ascontiguousarray(b, self._last.dtype), 0)
 
     def _cycle(self, b: Array, depth: int) -> Array:
-        x = np.zeros_like(b)
-        if depth == len(self._levels):
-            if self._inverse is not None:
-                return self._inverse @ b
-            self._sweep(self._last, x, b, sweep="symmetric")
-            return x
-        level = self._levels[depth]
-        self._sweep(level.matrix, x, b, sweep="forward")
-        coarse_residual = level.restriction @ (b - level.matrix @ x)
-        x += level.interpolation @ self._cycle(coarse_residual, depth + 1)
-        self._sweep(level.matrix, x, b, sweep="backward")
-        return x
+        if depth < len(self._levels):
+            level = self._levels[depth]
+            x = level.sweeps.forwards(b)
+            coarse_residual = level.restriction @ (b - level.matrix @ x)
+            x += level.interpolation @ self._cycle(coarse_residual, depth + 1)
+            return level.sweeps.backwards(x, b)
+        if self._inverse is not None:
+            return self._inverse @ b
+        return self._last_sweeps.backwards(self._last_sweeps.forwards(b), b)
 
     def is_definite(self) -> bool:
         """Whether the cycle for a Hermitian S is positive definite. If it is not, then neither is S."""
@@ -105,8 +131,6 @@ def _interpolation(matrix: sp.csr_array) -> sp.csr_array | None:
     from pyamg.classical.split import RS
     from pyamg.strength import classical_strength_of_connection
 
-    if np.iscomplexobj(matrix):
-        matrix = _real_likeness(matrix)
     strong = classical_strength_of_connection(matrix, theta=STRONG, norm="min")
     is_coarse = RS(strong)
     if not 0 < is_coarse.sum() <= LEAST_COARSENING * len(is_coarse):
@@ -115,10 +139,21 @@ def _interpolation(matrix: sp.csr_array) -> sp.csr_array | None:
     return P if np.isfinite(P.data).all() else None
 
 
-def _real_likeness(matrix: sp.csr_array) -> sp.csr_array:
-    """The real part, after each row is turned in the complex plane so that its diagonal entry is positive."""
-    turned = rescale(matrix, np.exp(-1j * np.angle(matrix.diagonal())), np.ones(matrix.shape[0]))
-    return sp.csr_array((turned.data.real.copy(), turned.indices.copy(), turned.indptr), matrix.shape)
+def _diffusive_part(matrix: sp.csr_array, hermitian: bool) -> sp.csr_array:
+    """The real symmetric matrix from which the interpolation is made.
+
+    A complex row is turned in the plane until its diagonal entry is positive, and its real part is taken.
+    Convection is then left out, since interpolating along the wind gives unstable coarse matrices. The row
+    sums are kept, so that a constant is interpolated as before.
+    """
+    ones = np.ones(matrix.shape[0])
+    if np.iscomplexobj(matrix):
+        turned = rescale(matrix, np.exp(-1j * np.angle(matrix.diagonal())), ones)
+        matrix = sp.csr_array((turned.data.real, turned.indices, turned.indptr), matrix.shape, copy=True)
+    if not hermitian:
+        symmetric = (matrix + matrix.T) / 2
+        matrix = sp.csr_array(symmetric + sp.diags_array(matrix @ ones - symmetric @ ones))
+    return with_short_indices(matrix)
 
 
 def _terms_of_product(matrix: sp.csr_array, P: sp.csr_array) -> float:

@@ -10,13 +10,16 @@ import scipy.sparse as sp
 
 from bromwich.arrays import TINY, Array, all_real, max_norm
 from bromwich.errors import InputError
-from bromwich.linalg.balance import rescale
+from bromwich.linalg.balance import rescale, symmetrising_scaling
+from bromwich.linalg.krylov import ASYMMETRY, is_hermitian
 from bromwich.linalg.multigrid import Multigrid, with_short_indices
 
 # The costs of multigrid, measured on meshes in three dimensions. The caller's solver is taken to be alike.
 HIERARCHY_ENTRIES = 3.3  # for each entry of S
 SET_UP_WORK = 280.0  # for each entry of S
 ITERATION_WORK = 5.0  # for each entry of the hierarchy, with the Krylov method's own work
+
+WIDEST_SCALING = 1e4  # a wider one comes from convection, and makes the coarsest matrix ill-conditioned
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,23 @@ class Preconditioner:
 
 
 def by_multigrid(matrix: sp.csr_array) -> Preconditioner:
-    cycle = Multigrid(matrix)
-    return Preconditioner(cycle, cycle.entries, SET_UP_WORK * matrix.nnz)
+    """One cycle.
+
+    Interpolation goes wrong if the rows or the columns of a symmetric matrix have been scaled, as by cell
+    volumes or heat capacities. So such a scaling is undone first. Of the two ways to do that, the right one
+    leaves the rows diagonally dominant.
+    """
+    ones, work = np.ones(matrix.shape[0]), SET_UP_WORK * matrix.nnz
+    hermitian = is_hermitian(matrix, abs(matrix) @ ones)
+    d = None if hermitian else symmetrising_scaling(matrix, ASYMMETRY)
+    if d is None or d.max() > WIDEST_SCALING * d.min():
+        cycle = Multigrid(matrix, hermitian)
+        return Preconditioner(cycle, cycle.entries, work)
+    sizes, diagonal = abs(matrix), np.abs(matrix.diagonal())
+    by_rows = (sizes @ ones / diagonal).max() <= (sizes @ d**2 / (diagonal * d**2)).max()
+    left, right = (d**-2, ones) if by_rows else (ones, d**2)
+    scaled = Multigrid(rescale(matrix, left, right).copy(), hermitian=True)
+    return Preconditioner(lambda b: right * scaled(left * b), scaled.entries, work)
 
 
 def by_diagonal(matrix: sp.csr_array) -> Preconditioner:

@@ -15,7 +15,7 @@ from bromwich.linalg.cache import Cache, Lazy, Store
 from bromwich.linalg.factor import Factor, SingularShift, is_definite
 from bromwich.linalg.fill import SOLVE_WORK, Fill, count_fill, graph, nested_dissection
 from bromwich.linalg.iterative import OVERHEAD, IterativeSolver, ShiftedSystem, shifted_matrix
-from bromwich.linalg.krylov import seems_definite
+from bromwich.linalg.krylov import is_hermitian, seems_definite
 from bromwich.linalg.multigrid import Multigrid
 from bromwich.linalg.preconditioners import HIERARCHY_ENTRIES, ITERATION_WORK, SET_UP_WORK, Preconditioner
 from bromwich.linalg.shifted import ShiftedSolver
@@ -36,7 +36,8 @@ SLOW_COUNT = 300_000  # from so many unknowns on, ordering a solid mesh and coun
 TYPICAL_SOLVES, TYPICAL_ITERATIONS = 50, 8
 MASS_ITERATIONS = 50  # for one solve with a mass matrix, to rounding
 LU_PREFERENCE = 2.0  # the cost of an LU is certain, and its bounds are proved, so it may be this much dearer
-DOMINANCE = 6.0  # Gauss and Seidel's sweeps need rows whose sum is at most about this times their diagonal
+# The largest absolute sum of a row over its diagonal entry: for finite elements, and for diagonal dominance.
+VARIATIONAL_ROW, DOMINANT_ROW = 6.0, 2.1
 
 
 @dataclass(frozen=True)
@@ -122,8 +123,15 @@ class Solvers:
         return fill.solid and is_cheaper and self._suits_multigrid()
 
     def _suits_multigrid(self) -> bool:
-        """Whether A is like diffusion: each row is zero, or has a large negative entry on the diagonal."""
-        return bool((self.pencil.row_sums <= -DOMINANCE * self.pencil.A.diagonal().real).all())
+        """Whether A is like diffusion, with or without convection: its diagonal is negative and large.
+
+        More is asked of a matrix that is neither Hermitian nor from finite elements, since multigrid does
+        poorly on Markov chains and on mixed derivatives beside convection.
+        """
+        pencil = self.pencil
+        is_variational = pencil.weights is None or is_hermitian(pencil.A, pencil.row_sums)
+        most = VARIATIONAL_ROW if is_variational else DOMINANT_ROW
+        return bool((pencil.row_sums <= -most * pencil.A.diagonal().real).all())
 
     def advice(self) -> str:
         """A way to avoid a dear LU that the caller has not taken, as a clause, or else an empty string."""
@@ -206,7 +214,7 @@ class Solvers:
             return False
         if like_mass or not has_pyamg():
             return seems_definite(matrix, preconditioners.by_diagonal(matrix).apply)
-        cycle = Multigrid(matrix)
+        cycle = Multigrid(matrix, hermitian=True)
         return cycle.is_definite() and seems_definite(matrix, cycle)
 
     def _system(self, z: complex) -> ShiftedSystem:
