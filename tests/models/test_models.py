@@ -37,7 +37,7 @@ def test_canonical_converges_spectrally():
     assert errors[-1] < 1e-6
 
 
-@pytest.mark.parametrize("model", [BlackScholes(), BlackScholes(sigma=0.15, r=-0.02)])
+@pytest.mark.parametrize("model", [BlackScholes(), BlackScholes(sigma=0.15, r=-0.02, q=0.03)])
 def test_black_scholes_has_second_order(model):
     errors = []
     for points in (199, 399, 799):  # the strike is a node of each
@@ -135,6 +135,7 @@ def test_interpolation_keeps_times_and_takes_every_combination():
         (Canonical(), "length", 0),
         (BlackScholes(), "sigma", -0.2),
         (BlackScholes(), "r", "0.05"),
+        (BlackScholes(), "q", np.inf),
         (Heston(), "kappa", 0),
         (Heston(), "eta", np.nan),
         (Heston(), "sigma", [0.1, 0.2]),
@@ -172,6 +173,6 @@ def test_the_manual_runs():
         r"```python\n(.*?)```", (Path(__file__).parents[2] / "docs/models.md").read_text(), re.S
     )
     scope = {"__name__": __name__}
-    for block in blocks[0], blocks[-1]:  # the one between only calls `price`, and takes seconds
+    for block in blocks[-2:]:  # the others price options, which takes seconds: tests/workbook runs them
         exec(block, scope)
     assert scope["rod"].shape == (100,)

@@ -60,7 +60,7 @@ def counts(points: Any, dimensions: int) -> tuple[int, ...]:
 
 def contracts(**arguments: Any) -> tuple[np.ndarray, ...]:
     """The numbers that describe some options, broadcast to one shape."""
-    rules = {"strike": "positive", "rate": "finite"}
+    rules = {"strike": "positive", "barrier": "positive", "rate": "finite"}
     arrays = {name: numbers(name, x, rules.get(name, "zero or more")) for name, x in arguments.items()}
     try:
         return tuple(np.broadcast_arrays(*arrays.values()))

@@ -33,11 +33,13 @@ class Canonical:
         (m,) = _checks.counts(points, 1)
         k = np.arange(m + 2)
         x = self.length * np.sin(np.pi * k / (2 * (m + 1))) ** 2
+
+        # The differentiation matrix has the entries (w_j / w_i) / (x_i - x_j), for barycentric weights w.
         barycentric = (-1.0) ** k
         barycentric[[0, -1]] /= 2
         D = barycentric / barycentric[:, None] / (x[:, None] - x + np.eye(m + 2))
         D -= np.diag(D.sum(axis=1))  # constants have no slope
         operator = (D @ D + self.convection * D)[1:-1]
-        return Problem(
-            operator[:, 1:-1].copy(), np.zeros(m), [Exponential(operator[:, -1].copy())], (x[1:-1],)
-        )
+        A = operator[:, 1:-1].copy()
+        from_right_end = Exponential(operator[:, -1].copy())
+        return Problem(A, np.zeros(m), [from_right_end], (x[1:-1],))

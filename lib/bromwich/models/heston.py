@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from bromwich.models import _checks
-from bromwich.models._asset import asset_axis
 from bromwich.models._differences import Axis, sinh_mesh
-from bromwich.models._grid import Grid
-from bromwich.models._options import Options
-from bromwich.models._pricing import Kind, price
-from bromwich.models._variance import Variance
+from bromwich.models._grid import TOP, TOP_SLOPE, Grid
+from bromwich.models._valuation import value
+from bromwich.models._valuation.contracts import BarrierKind, Kind, as_contracts
+from bromwich.models._valuation.dynamics import RandomVariance
+from bromwich.models.greeks import Greeks
 from bromwich.models.problem import Problem
 
 
@@ -75,8 +74,8 @@ class Heston:
         upwind = np.where(V.points > max(1, self.eta), -1, 0)
         along_v += grid.term(self.kappa * (self.eta - v), None, V.derivative(1, upwind))
         data = grid.blank()
-        data[:-1, -2] = S.nodes
-        data[-1] = 1
+        data[:TOP_SLOPE, TOP] = S.nodes
+        data[TOP_SLOPE] = 1
         parts = [mixed, along_s - half_discount, along_v - half_discount]
         return grid.problem(parts, np.maximum(s - strike, 0), [(-self.r_f, data)])
 
@@ -88,23 +87,32 @@ class Heston:
         maturity: ArrayLike,
         spot: ArrayLike,
         variance: ArrayLike,
+        barrier: ArrayLike | None = None,
+        barrier_kind: BarrierKind | None = None,
         mesh_rtol: float | None = None,
         rtol: float = 1e-8,
     ) -> Any:
-        """Price European options on meshes that suit them.
+        """Price European options, with or without a barrier.
 
-        The meshes are refined until the price settles. On each, one `bromwich.solve` serves all the options.
+        The meshes are fitted to the options, and refined until the prices settle. The options share the
+        calls of `bromwich.solve`, so a whole surface costs little more than one price.
 
         Parameters
         ----------
         kind : {"call", "put"}
         strike, maturity, spot, variance : array_like
             They broadcast against each other. `variance` is today's, the square of the volatility.
+        barrier : array_like, optional
+            A level that is watched continuously until maturity. It broadcasts like the others.
+        barrier_kind : {"up-and-out", "down-and-out", "up-and-in", "down-and-in"}, optional
+            Whether the spot must rise or fall to the barrier, and whether that ends the option or starts
+            it. There is no rebate. A spot on or beyond the barrier has touched it already.
         mesh_rtol : float, optional
             The error allowed to the mesh, relative to the price, or to a thousandth of the discounted
             strike if that is more. The default is 0.002, or 0.01 where Feller's condition fails.
         rtol : float
-            The error allowed to the integration in time, relative to the discounted strike.
+            The error allowed to the integration in time, relative to the discounted strike. For a call
+            with a barrier it is relative to the spot.
 
         Returns
         -------
@@ -125,13 +133,37 @@ class Heston:
         [[ 6.1 13.5]
          [ 8.9 16.4]]
         """
-        K, T, S, v0 = _checks.contracts(strike=strike, maturity=maturity, spot=spot, variance=variance)
-        options = Options.discounted(K, T, S, v0, rate=self.r_d, dividend=self.r_f)
-        process = Variance(self.kappa, self.eta, self.sigma)
+        contracts, shape = as_contracts(
+            kind, strike, maturity, spot, barrier, barrier_kind, variance=variance
+        )
+        return value.prices(RandomVariance(**asdict(self)), contracts, shape, mesh_rtol, rtol)
 
-        def equation(options: Options, level: int) -> tuple[Grid, sp.csr_array]:
-            grid = Grid(asset_axis(options, *process.spreads(options), level), process.axis(options, level))
-            return grid, process.operator(grid, self.rho, level)
+    def greeks(
+        self,
+        *,
+        kind: Kind = "call",
+        strike: ArrayLike,
+        maturity: ArrayLike,
+        spot: ArrayLike,
+        variance: ArrayLike,
+        barrier: ArrayLike | None = None,
+        barrier_kind: BarrierKind | None = None,
+        mesh_rtol: float | None = None,
+        rtol: float = 1e-8,
+    ) -> Greeks:
+        """The prices of options, and their derivatives by the spot, the maturity and every parameter.
 
-        mesh_rtol = process.mesh_rtol if mesh_rtol is None else mesh_rtol
-        return price(kind, options, equation, mesh_rtol=mesh_rtol, rtol=rtol)
+        The arguments and the errors are those of `price`. The meshes are refined until every derivative
+        is within `mesh_rtol` too, relative to its own size, or to a hundredth of its usual size at the
+        money if that is more.
+
+        Returns
+        -------
+        Greeks
+            Its `vega` is by the square root of `variance`. The derivative by the volatility of the
+            variance is ``parameters["sigma"]``.
+        """
+        contracts, shape = as_contracts(
+            kind, strike, maturity, spot, barrier, barrier_kind, variance=variance
+        )
+        return value.greeks(RandomVariance(**asdict(self)), contracts, shape, mesh_rtol, rtol)

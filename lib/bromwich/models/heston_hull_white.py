@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from bromwich.errors import InputError
 from bromwich.models import _checks
-from bromwich.models._asset import asset_axis
 from bromwich.models._differences import Axis, sinh_mesh
-from bromwich.models._grid import Grid
-from bromwich.models._options import Options
-from bromwich.models._pricing import Kind, price
-from bromwich.models._rate import Rate
-from bromwich.models._variance import Variance
+from bromwich.models._grid import TOP, TOP_SLOPE, Grid
+from bromwich.models._valuation import value
+from bromwich.models._valuation.contracts import BarrierKind, Contracts, Kind, as_contracts
+from bromwich.models._valuation.dynamics import RandomVarianceAndRate
+from bromwich.models.greeks import Greeks
 from bromwich.models.problem import Problem
 
 
@@ -54,8 +52,8 @@ class HestonHullWhite:
     def __post_init__(self) -> None:
         _checks.parameters(self, kappa="positive", eta="positive", sigma="positive")
         _checks.parameters(self, a="positive", b="finite", sigma_r="zero or more")
-        _checks.parameters(self, **dict.fromkeys(["rho", "rho_sr", "rho_vr"], "between -1 and 1"))
-        # Otherwise the correlation matrix is indefinite, and the equation diffuses backwards.
+        _checks.parameters(self, rho="between -1 and 1", rho_sr="between -1 and 1", rho_vr="between -1 and 1")
+        # The correlation matrix must be positive semidefinite, or the equation would diffuse backwards.
         centre = self.rho * self.rho_sr
         radius = np.sqrt((1 - self.rho**2) * (1 - self.rho_sr**2))
         if abs(self.rho_vr - centre) > radius + 1e-12:
@@ -97,8 +95,8 @@ class HestonHullWhite:
         along_r += grid.term(self.a * (self.b - r), None, None, d_r)
         discount = grid.term(r / 3, None, None, None)
         data = grid.blank()
-        data[:-1, -2, :-1] = S.nodes[:, None]
-        data[-1, :, :-1] = 1
+        data[:TOP_SLOPE, TOP, :TOP_SLOPE] = S.nodes[:, None]
+        data[TOP_SLOPE, :, :TOP_SLOPE] = 1
         parts = [mixed, along_s - discount, along_v - discount, along_r - discount]
         return grid.problem(parts, np.maximum(s - strike, 0), [(0, data)])
 
@@ -111,46 +109,60 @@ class HestonHullWhite:
         spot: ArrayLike,
         variance: ArrayLike,
         rate: ArrayLike | None = None,
+        barrier: ArrayLike | None = None,
+        barrier_kind: BarrierKind | None = None,
         mesh_rtol: float | None = None,
         rtol: float = 1e-8,
     ) -> Any:
-        """Price European options on meshes that suit them.
+        """Price European options. A barrier is refused for this model.
 
-        `rate` is today's short rate, `b` by default. The other arguments are as in `Heston.price`, but as
-        meshes cost more in three dimensions, `mesh_rtol` is relative to at least a hundredth of the
+        `rate` is today's short rate, `b` by default. The other arguments are as in `Heston.price`. But
+        meshes cost more in three dimensions, so `mesh_rtol` is relative to at least a hundredth of the
         discounted strike.
         """
-        K, T, S, v0, r0 = _checks.contracts(
-            strike=strike,
-            maturity=maturity,
-            spot=spot,
-            variance=variance,
-            rate=self.b if rate is None else rate,
+        contracts, shape = self._contracts(
+            kind, strike, maturity, spot, variance, rate, barrier, barrier_kind
         )
-        process, short = Variance(self.kappa, self.eta, self.sigma), Rate(self.a, self.b, self.sigma_r)
-        # Discounting at a typical yield leaves only the rate's departure from it in the equation.
-        log_bond = short.log_bond(r0, T)
-        typical = -log_bond.sum() / T.sum() if T.any() else 0.0
-        options = Options.discounted(K, T, S, v0, r0, rate=typical, log_bond=log_bond)
+        return value.prices(RandomVarianceAndRate(**asdict(self)), contracts, shape, mesh_rtol, rtol)
 
-        def equation(options: Options, level: int) -> tuple[Grid, sp.csr_array]:
-            narrow, wide = process.spreads(options)
-            extra = np.sqrt(short.integral_variance(options.maturity))
-            X = asset_axis(options, np.hypot(narrow, extra), wide + extra, level)
-            V, R = process.axis(options, level), short.axis(options, (extra / narrow).max(), level)
-            grid = Grid(X, V, R)
-            s, v, r = grid.coordinates()
-            d_s, d_v, d_r = X.derivative(1), V.derivative(1), R.derivative(1)
-            inside = v < V.nodes[-1]
-            return grid, (
-                process.operator(grid, self.rho, level)
-                + grid.term(self.rho_sr * self.sigma_r * s * np.sqrt(v), d_s, None, d_r)
-                + grid.term(inside * self.rho_vr * self.sigma * self.sigma_r * np.sqrt(v), None, d_v, d_r)
-                + grid.term(self.sigma_r**2 / 2, None, None, R.derivative(2))
-                + grid.term(self.a * (self.b - r), None, None, d_r)
-                + grid.term((r - typical) * s, d_s)
-                - grid.term(r - typical)
+    def greeks(
+        self,
+        *,
+        kind: Kind = "call",
+        strike: ArrayLike,
+        maturity: ArrayLike,
+        spot: ArrayLike,
+        variance: ArrayLike,
+        rate: ArrayLike | None = None,
+        barrier: ArrayLike | None = None,
+        barrier_kind: BarrierKind | None = None,
+        mesh_rtol: float | None = None,
+        rtol: float = 1e-8,
+    ) -> Greeks:
+        """The prices of options and their derivatives, as in `Heston.greeks`. A barrier is refused.
+
+        The derivative by `b` holds today's rate fixed, even if `rate` is left to its default.
+        """
+        contracts, shape = self._contracts(
+            kind, strike, maturity, spot, variance, rate, barrier, barrier_kind
+        )
+        return value.greeks(RandomVarianceAndRate(**asdict(self)), contracts, shape, mesh_rtol, rtol)
+
+    def _contracts(
+        self,
+        kind: Kind,
+        strike: ArrayLike,
+        maturity: ArrayLike,
+        spot: ArrayLike,
+        variance: ArrayLike,
+        rate: ArrayLike | None,
+        barrier: ArrayLike | None,
+        barrier_kind: BarrierKind | None,
+    ) -> tuple[Contracts, tuple[int, ...]]:
+        if barrier is not None or barrier_kind is not None:
+            raise InputError(
+                "barrier and barrier_kind are not supported by HestonHullWhite. "
+                "Use Heston, whose rate is constant, or BlackScholes."
             )
-
-        mesh_rtol = process.mesh_rtol if mesh_rtol is None else mesh_rtol
-        return price(kind, options, equation, mesh_rtol=mesh_rtol, rtol=rtol, floor=1e-2, max_unknowns=80_000)
+        rate = self.b if rate is None else rate
+        return as_contracts(kind, strike, maturity, spot, None, None, variance=variance, rate=rate)

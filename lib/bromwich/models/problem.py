@@ -1,4 +1,4 @@
-"""What a model becomes once space is discretised."""
+"""The linear system that a model becomes when space is discretised."""
 
 from __future__ import annotations
 

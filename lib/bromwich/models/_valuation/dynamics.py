@@ -1,0 +1,172 @@
+"""What each model says about itself, so that options on it can be valued.
+
+The first coordinate is always x, the logarithm of the spot. The classes have the fields of the public models
+but no checks, so a field may be moved off its range, or into the complex plane, to differentiate a formula.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from bromwich.models._valuation.contracts import Contracts
+from bromwich.models._valuation.galerkin import Basis, Factor, Term
+from bromwich.models._valuation.rate import Rate
+from bromwich.models._valuation.variance import Scales, Variance
+
+# For a closed formula f, the imaginary part of f(p + ih) / h is its derivative, with no cancellation.
+COMPLEX_STEP = 1e-30
+MESH_RTOL = 2e-3
+ROUGH_MESH_RTOL = 1e-2  # where Feller's condition fails, v lingers at zero and prices are rougher
+
+
+@dataclass(frozen=True)
+class Dynamics(ABC):
+    """A model of the asset. Its dataclass fields are its parameters."""
+
+    #: A price below this share of the discounted strike gets the absolute tolerance of that amount.
+    price_floor: ClassVar[float] = 1e-3
+    #: Between the knots of the first mesh, in local lengths. With it, three meshes meet most tolerances.
+    coarsest_step: ClassVar[float] = 0.55
+
+    @property
+    def names(self) -> list[str]:
+        """The parameters' names."""
+        return [field.name for field in fields(self)]
+
+    @property
+    def default_mesh_rtol(self) -> float:
+        return MESH_RTOL
+
+    def nudged(self, name: str) -> Self:
+        """The model with one parameter moved by the complex step."""
+        return replace(self, **{name: getattr(self, name) + 1j * COMPLEX_STEP})
+
+    @abstractmethod
+    def terms(self) -> list[Term]:
+        """The operator L of the pricing equation u_t = L u, where t is the time to maturity."""
+
+    @abstractmethod
+    def log_discounts(self, contracts: Contracts) -> tuple[np.ndarray, np.ndarray]:
+        """The logarithms of what the asset and cash at maturity are worth today, per unit."""
+
+    @abstractmethod
+    def scales(self, contracts: Contracts) -> Scales:
+        """The lengths in x that the mesh must cover and resolve."""
+
+    def bases(self, contracts: Contracts, step: float) -> list[Basis]:
+        """A basis for each coordinate after x."""
+        return []
+
+
+@dataclass(frozen=True)
+class ConstantVolatility(Dynamics):
+    """The dynamics of `BlackScholes`."""
+
+    sigma: float
+    r: float
+    q: float
+
+    def terms(self) -> list[Term]:
+        return [
+            Term(self.sigma**2 / 2, (Factor(order=2, fading=2),)),
+            Term(-(self.sigma**2) / 2, (Factor(order=1, fading=2),)),
+            *_constant_rates(self.r, self.q),
+        ]
+
+    def log_discounts(self, contracts: Contracts) -> tuple[np.ndarray, np.ndarray]:
+        return -self.q * contracts.maturity, -self.r * contracts.maturity
+
+    def scales(self, contracts: Contracts) -> Scales:
+        deviation = self.sigma * np.sqrt(contracts.maturity)
+        return Scales(deviation, narrow=deviation, wide=deviation, skew=0 * deviation, corner=deviation)
+
+
+@dataclass(frozen=True)
+class _WithVariance(Dynamics):
+    """What the models with Heston's variance share."""
+
+    kappa: float
+    eta: float
+    sigma: float
+    rho: float
+
+    @property
+    def variance(self) -> Variance:
+        return Variance(self.kappa, self.eta, self.sigma, self.rho)
+
+    @property
+    def default_mesh_rtol(self) -> float:
+        return MESH_RTOL if self.variance.feller >= 1 - 1e-12 else ROUGH_MESH_RTOL
+
+
+@dataclass(frozen=True)
+class RandomVariance(_WithVariance):
+    """The dynamics of `Heston`."""
+
+    r_d: float
+    r_f: float
+
+    def terms(self) -> list[Term]:
+        return self.variance.terms() + _constant_rates(self.r_d, self.r_f)
+
+    def log_discounts(self, contracts: Contracts) -> tuple[np.ndarray, np.ndarray]:
+        return -self.r_f * contracts.maturity, -self.r_d * contracts.maturity
+
+    def scales(self, contracts: Contracts) -> Scales:
+        return self.variance.scales(contracts)
+
+    def bases(self, contracts: Contracts, step: float) -> list[Basis]:
+        return [self.variance.basis(contracts, step)]
+
+
+@dataclass(frozen=True)
+class RandomVarianceAndRate(_WithVariance):
+    """The dynamics of `HestonHullWhite`."""
+
+    a: float
+    b: float
+    sigma_r: float
+    rho_sr: float
+    rho_vr: float
+
+    # Meshes cost more in three dimensions.
+    price_floor: ClassVar[float] = 1e-2
+    coarsest_step: ClassVar[float] = 1.0
+
+    @property
+    def rate(self) -> Rate:
+        return Rate(self.a, self.b, self.sigma_r)
+
+    def terms(self) -> list[Term]:
+        noise = Factor(order=1, fading=1)
+        with_asset = Term(self.rho_sr * self.sigma_r, (noise, Factor(power=0.5), noise))
+        with_variance = Term(
+            self.rho_vr * self.sigma * self.sigma_r, (Factor(), noise._replace(power=0.5), noise)
+        )
+        return [*self.variance.terms(), *self.rate.terms(), with_asset, with_variance]
+
+    def log_discounts(self, contracts: Contracts) -> tuple[np.ndarray, np.ndarray]:
+        return 0 * contracts.maturity, self.rate.log_bond(contracts.state[1], contracts.maturity)
+
+    def scales(self, contracts: Contracts) -> Scales:
+        scales = self.variance.scales(contracts)
+        from_rate = np.sqrt(self.rate.integral_variance(contracts.maturity))
+        return scales._replace(
+            deviation=np.hypot(scales.deviation, from_rate),
+            narrow=np.hypot(scales.narrow, from_rate),
+            wide=scales.wide + from_rate,
+        )
+
+    def bases(self, contracts: Contracts, step: float) -> list[Basis]:
+        from_rate = np.sqrt(self.rate.integral_variance(contracts.maturity))
+        share = (from_rate / self.variance.scales(contracts).narrow).max()
+        return [self.variance.basis(contracts, step), self.rate.basis(contracts, share, step)]
+
+
+def _constant_rates(interest: float, dividend: float) -> list[Term]:
+    """(interest - dividend) u_x - interest u."""
+    return [Term(interest - dividend, (Factor(order=1),)), Term(-interest, (Factor(),))]
