@@ -42,7 +42,7 @@ def test_black_scholes_close_to_a_barrier(kind, barrier_kind, spot):
 def test_heston_against_the_fourier_integral():
     model = Heston(kappa=2, eta=0.09, sigma=0.4, rho=-0.4, r_f=0.01)
     contract = {"strike": 95, "maturity": 0.75, "spot": 100, "variance": 0.06}
-    errors = option_sweep.errors(model, contract, mesh_rtol=0.01)
+    errors = option_sweep.errors(model, contract, mesh_rtol=0.1)  # loose, so that three meshes do
     assert len(errors) == 11 and max(errors.values()) < 2e-3
 
 

@@ -95,7 +95,7 @@ def test_all_options_share_each_solve(monkeypatch):
     calls, solve = [], bw.solve
     monkeypatch.setattr(bw, "solve", lambda A, u0, t, **kw: calls.append(list(t)) or solve(A, u0, t, **kw))
     BlackScholes(sigma=0.2).price(strike=[[[95]], [[100]]], maturity=[[2], [1], [2]], spot=[95, 100, 105])
-    assert calls and all(times == [1, 2] for times in calls)
+    assert calls == [[1, 2]] * 4  # one for each mesh
 
 
 def test_options_that_need_no_mesh():

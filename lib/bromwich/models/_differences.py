@@ -11,8 +11,6 @@ import scipy.sparse as sp
 
 End = Literal["value", "slope", "free"]
 
-STENCIL = 3  # nodes in each difference, which gives second order
-
 
 def sinh_mesh(low: float, centre: float, high: float, width: float, intervals: int) -> np.ndarray:
     """Nodes from `low` to `high`: nearly even within `width` of `centre`, geometric beyond."""
@@ -45,12 +43,13 @@ class Axis:
 
     The operators have a row for each unknown. They act on the values at all the nodes followed by
     one more entry, the slope at the top. A slope at the bottom is zero. At a free end the differences
-    are one-sided.
+    are one-sided. They use `stencil` nodes, which must be 3 where a slope is given.
     """
 
     nodes: np.ndarray
     low: End
     high: End
+    stencil: int = 3
 
     @property
     def unknown(self) -> slice:
@@ -70,8 +69,8 @@ class Axis:
         """The first or second derivative: central, or backward where `lean` is -1, forward where 1."""
         x, m = self.nodes, len(self.nodes)
         rows = np.arange(m)[self.unknown]
-        first = np.clip(rows + lean - STENCIL // 2, 0, m - STENCIL)
-        columns = first[:, None] + np.arange(STENCIL)
+        first = np.clip(rows + lean - self.stencil // 2, 0, m - self.stencil)
+        columns = first[:, None] + np.arange(self.stencil)
         weights = lagrange(x[columns] - x[rows, None], order)
 
         # A given slope fixes a ghost value, one step outside the mesh.
@@ -82,5 +81,5 @@ class Axis:
             h = x[-1] - x[-2]
             columns[-1] = m - 2, m - 1, m
             weights[-1] = (0, 0, 1) if order == 1 else (2 / h**2, -2 / h**2, 2 / h)
-        starts = STENCIL * np.arange(len(rows) + 1)
+        starts = self.stencil * np.arange(len(rows) + 1)
         return sp.csr_array((weights.ravel(), columns.ravel(), starts), shape=(len(rows), m + 1))

@@ -8,9 +8,11 @@ Read `value.py` first. It splits each contract into parts and refines their mesh
 `variance.py`       the scales and the axis of Heston's variance
 `rate.py`           the same for the Hull-White rate
 `parts.py`          a contract as a sum of a forward, a plain option and a knock-out option
+`forward.py`        the price and the Greeks of a forward contract, from its formula
+`plain/`            the prices of plain options, by finite differences
+`refinement.py`     barriers and Greeks, by splines on finer and finer meshes
 `knots.py`          meshes that are fine near the strikes and the barrier
 `galerkin.py`       splines along each axis, and the matrices of an equation on their product
-`on_mesh.py`        one `solve` on one mesh, and the price and its derivatives that it gives
-`forward.py`        the same quantities for a forward contract, from its formula
+`on_mesh.py`        one `solve` with splines, and the price and the derivatives that it gives
 ==================  ============================================================================
 """

@@ -29,8 +29,10 @@ class Dynamics(ABC):
 
     #: A price below this share of the discounted strike gets the absolute tolerance of that amount.
     price_floor: ClassVar[float] = 1e-3
-    #: Between the knots of the first mesh, in local lengths. With it, three meshes meet most tolerances.
+    #: Between the knots of the first splines, in local lengths. With it, three meshes meet most tolerances.
     coarsest_step: ClassVar[float] = 0.55
+    #: The unknowns at which finite differences stop refining.
+    most_differences: ClassVar[int] = 200_000
 
     @property
     def names(self) -> list[str]:
@@ -136,6 +138,7 @@ class RandomVarianceAndRate(_WithVariance):
     # Meshes cost more in three dimensions.
     price_floor: ClassVar[float] = 1e-2
     coarsest_step: ClassVar[float] = 1.0
+    most_differences: ClassVar[int] = 80_000
 
     @property
     def rate(self) -> Rate:

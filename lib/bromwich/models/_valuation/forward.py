@@ -16,6 +16,13 @@ def present_values(dynamics: Dynamics, contracts: Contracts) -> tuple[np.ndarray
     return contracts.spot * np.exp(log_asset), contracts.strike * np.exp(log_cash)
 
 
+def typical_rates(dynamics: Dynamics, contracts: Contracts) -> tuple[float, float]:
+    """The interest rate and the dividend yield. A random rate gives its mean yield over the options."""
+    log_asset, log_cash = dynamics.log_discounts(contracts)
+    time = contracts.maturity.sum()
+    return -log_cash.sum() / time, -log_asset.sum() / time
+
+
 def forward_values(dynamics: Dynamics, contracts: Contracts, with_greeks: bool) -> np.ndarray:
     """The value of receiving sign (spot - strike) at maturity, in the rows that `on_mesh` describes."""
     price = _price(dynamics, contracts)

@@ -1,4 +1,4 @@
-"""Value plain or knock-out options on given meshes, with one call of `solve`.
+"""Value plain or knock-out options on given spaces of splines, with one call of `solve`.
 
 The price is written as unit * w(y, ..., t), where t is the time to maturity:
 
@@ -28,6 +28,7 @@ import bromwich
 from bromwich.errors import AccuracyError
 from bromwich.models._valuation.contracts import Contracts
 from bromwich.models._valuation.dynamics import COMPLEX_STEP, Dynamics
+from bromwich.models._valuation.forward import typical_rates
 from bromwich.models._valuation.galerkin import Factor, Space, Splines, Term
 from bromwich.models._valuation.knots import MARGIN, graded_knots
 from bromwich.models._valuation.parts import reach
@@ -52,7 +53,7 @@ class OnMesh:
         log_asset, log_cash = dynamics.log_discounts(contracts)
 
         # A random rate is stood in for by a typical yield, and only its departure from that stays in L.
-        interest, dividend = -log_cash.sum() / t.sum(), -log_asset.sum() / t.sum()
+        interest, dividend = typical_rates(dynamics, contracts)
         self.is_call = int(contracts.sign > 0)
         self.decay = dividend if self.is_call else interest
         self.unit = (contracts.spot if self.is_call else contracts.strike) * np.exp(-self.decay * t)

@@ -33,26 +33,54 @@ def reach(scales: Scales) -> np.ndarray:
     return REACH * scales.wide + scales.wide**2 / 2
 
 
-def split(dynamics: Dynamics, contracts: Contracts) -> tuple[np.ndarray, np.ndarray, list[Part]]:
-    """Masks of the contracts that hold a plain option and a forward, and the parts that need a mesh."""
-    asset, cash = present_values(dynamics, contracts)
+class Split(NamedTuple):
+    """The parts of some contracts.
+
+    Attributes
+    ----------
+    is_plain : ndarray
+        Which contracts are sure to be plain options: any barrier has let them in, or is out of reach.
+    holds_forward : ndarray
+        Which contracts have a forward among their parts.
+    by_differences : Part
+        Time values that finite differences give. It may be empty.
+    by_splines : list of Part
+    """
+
+    is_plain: np.ndarray
+    holds_forward: np.ndarray
+    by_differences: Part
+    by_splines: list[Part]
+
+
+def split(dynamics: Dynamics, contracts: Contracts, with_greeks: bool) -> Split:
+    """Finite differences take the mere prices of plain options, and splines take everything else."""
     is_plain = np.ones(len(contracts), dtype=bool)
-    parts = []
+    is_in_doubt = ~is_plain
     if contracts.barrier is not None:
         is_dead, is_safe = _fates(dynamics, contracts)
-        is_plain = ~is_safe if contracts.knocks_in else is_safe
-        (in_doubt,) = np.nonzero(~is_dead & ~is_safe)
-        parts.append(Part(in_doubt, contracts.select(in_doubt), -1 if contracts.knocks_in else 1))
+        is_plain = is_dead if contracts.knocks_in else is_safe
+        is_in_doubt = ~is_dead & ~is_safe
+    holds_plain = is_plain | (is_in_doubt & contracts.knocks_in)
 
+    asset, cash = present_values(dynamics, contracts)
     is_call_out = asset < cash
+    holds_forward = holds_plain & (is_call_out != (contracts.sign > 0))
+    has_time_value = holds_plain & (contracts.maturity > 0) & (asset > 0)
+    takes_differences = has_time_value & is_plain & (not with_greeks)
+
+    by_splines = [_part(contracts, is_in_doubt, -1 if contracts.knocks_in else 1)]
     for sign, is_out in (1, is_call_out), (-1, ~is_call_out):
         options = contracts.plain(sign)
         with np.errstate(divide="ignore"):  # a spot of zero is out of all reach
             is_near = abs(np.log(asset) - np.log(cash)) < reach(dynamics.scales(options))
-        (chosen,) = np.nonzero(is_plain & is_out & is_near & (contracts.maturity > 0))
-        parts.append(Part(chosen, options.select(chosen), 1))
-    holds_forward = is_plain & (is_call_out != (contracts.sign > 0))
-    return is_plain, holds_forward, [part for part in parts if len(part.indices)]
+        by_splines.append(_part(options, has_time_value & ~takes_differences & is_out & is_near))
+    by_splines = [part for part in by_splines if len(part.indices)]
+    return Split(is_plain, holds_forward, _part(contracts, takes_differences), by_splines)
+
+
+def _part(contracts: Contracts, is_chosen: np.ndarray, weight: int = 1) -> Part:
+    return Part(np.flatnonzero(is_chosen), contracts.select(is_chosen), weight)
 
 
 def _fates(dynamics: Dynamics, contracts: Contracts) -> tuple[np.ndarray, np.ndarray]:

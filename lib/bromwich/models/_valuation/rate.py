@@ -22,10 +22,9 @@ class Polynomials:
     Each equation is divided by its weight, which leaves collocation at the nodes.
     """
 
-    def __init__(self, centre: float, spread: float, size: int) -> None:
-        self.nodes = centre + spread * np.polynomial.hermite_e.hermegauss(size)[0]
-        self.size = size
-        self.rows, self.columns = np.indices((size, size)).reshape(2, -1)
+    def __init__(self, nodes: np.ndarray) -> None:
+        self.nodes, self.size = nodes, len(nodes)
+        self.rows, self.columns = np.indices((self.size, self.size)).reshape(2, -1)
 
     def entries(self, factor: Factor) -> np.ndarray:
         """The factor applied to each polynomial, at each node."""
@@ -71,13 +70,17 @@ class Rate:
         return self.integral_variance(t) / 2 - self.b * t - (r - self.b) * self._duration(t)
 
     def basis(self, contracts: Contracts, share: float, step: float) -> Polynomials:
-        """One polynomial over the rates that matter.
+        """The polynomials through the `nodes`."""
+        return Polynomials(self.nodes(contracts, share, extra=NODES_PER_HALVING * -np.log2(step)))
+
+    def nodes(self, contracts: Contracts, share: float, extra: float) -> np.ndarray:
+        """Gauss-Hermite nodes over the rates that matter, for one polynomial through them all.
 
         A price is an entire function of r, so a handful of nodes do, and no boundary condition is needed.
-        Each finer mesh has one node more. It takes more too as `share` grows, which is the spread that
+        Finer meshes ask for `extra` nodes. It takes more too as `share` grows, which is the spread that
         the rate gives the asset over the spread that its variance gives it.
         """
-        size = FEWEST_NODES + round(min(5 * share, 6)) + round(NODES_PER_HALVING * -np.log2(step))
+        size = FEWEST_NODES + round(extra + min(5 * share, 6))
         today, t = contracts.state[1], contracts.maturity
 
         # The nodes cover today's rates, and the rates halfway to their means at maturity.
@@ -86,7 +89,8 @@ class Rate:
         rates = np.concatenate([today, today + change / 2])
         variance = self.sigma**2 * self._duration(2 * t.max()) / 2
         spread = np.sqrt(variance / 2 + np.ptp(rates) ** 2 / 8 + LEAST_SPREAD**2)
-        return Polynomials((rates.min() + rates.max()) / 2, spread, size)
+        centre = (rates.min() + rates.max()) / 2
+        return centre + spread * np.polynomial.hermite_e.hermegauss(size)[0]
 
     def _duration(self, t: np.ndarray) -> np.ndarray:
         """By how much the integral of r over [0, t] rises with today's r."""

@@ -8,20 +8,15 @@ from typing import Any
 import numpy as np
 
 from bromwich.errors import AccuracyError, InputError
-from bromwich.log import logger
 from bromwich.models import _checks
 from bromwich.models._valuation.contracts import Contracts
 from bromwich.models._valuation.dynamics import Dynamics
 from bromwich.models._valuation.forward import forward_values, present_values
-from bromwich.models._valuation.on_mesh import OnMesh
-from bromwich.models._valuation.parts import Part, split
+from bromwich.models._valuation.parts import split
+from bromwich.models._valuation.plain.time_value import time_values
+from bromwich.models._valuation.refinement import spline_values
 from bromwich.models.greeks import Greeks
 
-REFINEMENT = 0.75  # of the step between knots, from one mesh to the next
-MOST_MESHES = 12
-FEWEST_MESHES = 3  # which give two changes, and so an estimate of the error
-SETTLING = 4  # the change from one mesh to the next is taken to fall by no more than this
-MOST_UNKNOWNS = 25_000  # of a mesh after the first three
 GREEK_FLOOR = 1e-2  # a Greek below this share of its usual size gets the absolute tolerance of that amount
 LEAST_PARAMETER = 0.1  # the size that is taken for a parameter that is smaller
 QUANTITIES = ("price", "delta", "gamma", "vega", "theta")
@@ -56,53 +51,50 @@ def _settled(
     mesh_rtol = _checks.number("mesh_rtol", mesh_rtol, "positive")
     rtol = _checks.number("rtol", rtol, "positive")
     _check_range(dynamics, contracts)
-    is_plain, holds_forward, parts = split(dynamics, contracts)
-    values = np.where(holds_forward, forward_values(dynamics, contracts, with_greeks), 0.0)
-    if with_greeks:
-        _set_limits_at_the_kink(values, contracts, is_plain)
-    if not parts:
-        return values
-
+    parts = split(dynamics, contracts, with_greeks)
+    values = np.where(parts.holds_forward, forward_values(dynamics, contracts, with_greeks), 0.0)
+    errors = np.zeros(values.shape)
     floors = _floors(dynamics, contracts, with_greeks)
-    for from_meshes, error in _refine(dynamics, parts, values.shape, rtol, with_greeks):
-        sizes = np.maximum(abs(values + from_meshes), floors)
-        # A plain call and its put share their part on the mesh. If that alone decides when to stop, they
-        # stop on the same mesh, and their parity is exact.
-        shared_sizes = np.minimum(sizes, np.maximum(abs(from_meshes), floors))
-        if (error <= mesh_rtol * shared_sizes).all():
-            break
-    if not (error <= mesh_rtol * sizes).all():
-        raise _refusal(dynamics, error, sizes, shape, mesh_rtol)
-    values += from_meshes
+
+    # No contract has parts of both kinds, so each kind is refined by itself.
+    indices = parts.by_differences.indices
+    if len(indices):
+        refinements = time_values(dynamics, parts.by_differences.contracts, rtol)
+        time_value, errors[0, indices] = _settle(
+            refinements, values[0, indices], floors[0, indices], mesh_rtol
+        )
+        values[0, indices] += time_value
+    if parts.by_splines:
+        refinements = spline_values(dynamics, parts.by_splines, values.shape, rtol, with_greeks)
+        from_splines, error = _settle(refinements, values, floors, mesh_rtol)
+        values += from_splines
+        errors += error
+
+    sizes = np.maximum(abs(values), floors)
+    if not (errors <= mesh_rtol * sizes).all():
+        raise _refusal(dynamics, errors, sizes, shape, mesh_rtol)
     values[0] = np.maximum(values[0], 0)
+    if with_greeks:
+        _set_limits_at_the_kink(values, contracts, parts.is_plain)
     return values
 
 
-def _refine(
-    dynamics: Dynamics, parts: list[Part], shape: tuple[int, ...], rtol: float, with_greeks: bool
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield the sum of the parts on ever finer meshes, each time with an estimate of its error.
+def _settle(
+    refinements: Iterator[tuple[np.ndarray, np.ndarray]],
+    known: np.ndarray,
+    floors: np.ndarray,
+    mesh_rtol: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first values and errors that meet the tolerance, or else the last. They add to what is `known`.
 
-    The estimate is the change from the mesh before. That is about the error of the coarser mesh, so it is
-    usually several times too large. Two meshes can agree by chance, so the change before it counts too.
+    The tolerance must also hold relative to the values from the mesh alone. A call and its put share those,
+    so their prices stop on the same mesh, and their parity is exact.
     """
-    equations = [OnMesh(dynamics, part.contracts) for part in parts]
-    history: list[np.ndarray] = []
-    first = 1 if with_greeks else 0  # derivatives need finer meshes
-    all_steps = dynamics.coarsest_step * REFINEMENT ** (first + np.arange(MOST_MESHES))
-    for steps in np.split(all_steps, range(FEWEST_MESHES, MOST_MESHES)):  # the first three, then one by one
-        meshes = [[equation.space(step) for step in steps] for equation in equations]
-        if history and max(spaces[-1].size for spaces in meshes) > MOST_UNKNOWNS:
-            return
-        totals = np.zeros((len(steps), *shape))
-        for part, equation, spaces in zip(parts, equations, meshes, strict=True):
-            logger.debug("valuing %d options on meshes of %s", len(part.indices), [s.shape for s in spaces])
-            values = equation.values(spaces, rtol, with_greeks)
-            values[:, 0] = np.maximum(values[:, 0], 0)
-            totals[..., part.indices] += part.weight * values
-        history.extend(totals)
-        before, last = abs(np.diff(history[-3:], axis=0))
-        yield history[-1], np.maximum(last, before / SETTLING)
+    for values, errors in refinements:
+        sizes = np.minimum(abs(values), abs(known + values))
+        if (errors <= mesh_rtol * np.maximum(sizes, floors)).all():
+            break
+    return values, errors
 
 
 def _set_limits_at_the_kink(values: np.ndarray, contracts: Contracts, is_plain: np.ndarray) -> None:

@@ -78,10 +78,10 @@ class Variance:
         m = (v + kappa eta t) / sigma. So if m is less than the standard deviation, the density has a peak
         of width m sqrt(1 - rho^2) at -rho m. If m is much more, the density is nearly normal.
         """
-        deviation = np.sqrt(self._total(contracts))
+        deviation = np.sqrt(self.total(contracts))
         length = self._supply(contracts) / max(self.sigma, 1e-50)
         narrow = 1 / np.hypot(1 / deviation, 1 / (length * self._independence))
-        wide = np.sqrt(self._ceiling(contracts) * contracts.maturity)
+        wide = np.sqrt(self.ceiling(contracts) * contracts.maturity)
         skew = self.rho * length / (1 + (length / (2 * deviation)) ** 2)
         return Scales(deviation, narrow, wide, skew, corner=contracts.state[0] / max(self.sigma, 1e-50))
 
@@ -92,8 +92,8 @@ class Variance:
         like v^(1 - feller), which are not prices. The weight v^(feller - 1) in the inner product rules
         them out.
         """
-        top = self._ceiling(contracts).max()
-        typical = self._total(contracts) / _memory(self.kappa, contracts.maturity)
+        top = self.ceiling(contracts).max()
+        typical = self.total(contracts) / self.memory(contracts)
         widths = np.minimum(typical / 2, self._supply(contracts) * self._independence)
         if contracts.barrier is not None:
             # The price is singular where the barrier meets v = 0. The mesh must tell today from there.
@@ -111,12 +111,16 @@ class Variance:
         """Today's variance, and all that the drift adds to a variance that stays near zero."""
         return np.maximum(contracts.state[0] + self.kappa * self.eta * contracts.maturity, LEAST_VARIANCE)
 
-    def _total(self, contracts: Contracts) -> np.ndarray:
+    def memory(self, contracts: Contracts) -> np.ndarray:
+        """By how much the expected integral of v over each option's life rises with today's v."""
+        return _memory(self.kappa, contracts.maturity)
+
+    def total(self, contracts: Contracts) -> np.ndarray:
         """The expected integral of v over each option's life."""
         t, today = contracts.maturity, contracts.state[0]
-        return np.maximum(self.eta * t + (today - self.eta) * _memory(self.kappa, t), LEAST_VARIANCE)
+        return np.maximum(self.eta * t + (today - self.eta) * self.memory(contracts), LEAST_VARIANCE)
 
-    def _ceiling(self, contracts: Contracts) -> np.ndarray:
+    def ceiling(self, contracts: Contracts) -> np.ndarray:
         """A level that v hardly ever passes: five standard deviations of sqrt(v) above its mean, and more.
 
         The volatility of sqrt(v) is sigma / 2. A call is measured in units of the asset, and in those v
