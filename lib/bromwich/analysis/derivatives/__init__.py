@@ -18,6 +18,7 @@ function    general                                          fast, on the bases 
 `gradient`  `quadrature` in time, on adaptive `panels`       `reduced_gradient`: divided differences
 ==========  ===============================================  =========================================
 
-`request` holds what both functions take from the solution, and `objective` what both methods of the
-gradient are given and return.
+`request` holds what both functions take from the solution, `knots` the breaks of a source, and `effort` the
+call of the engine. `objective` has the integrals that make a gradient. The quadrature takes its values from
+`tabulation`, and `passes` repeats it until it keeps the promise.
 """

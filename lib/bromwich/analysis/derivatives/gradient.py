@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from bromwich.analysis.derivatives.objective import Objective, Parts
-from bromwich.analysis.derivatives.quadrature import by_quadrature
+from bromwich.analysis.derivatives.passes import by_quadrature
 from bromwich.analysis.derivatives.reduced_gradient import by_reduced_models
 from bromwich.analysis.derivatives.request import Request, as_request
 from bromwich.arrays import Array, Matrix

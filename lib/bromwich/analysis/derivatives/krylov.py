@@ -38,6 +38,7 @@ from bromwich.routes.reduced.task import ALIVE, POLE_RANGE, POLE_TIME, rounded
 from bromwich.stats import Tally
 
 FINEST = 1e-9  # a tighter rtol needs the engine's care for rounding
+LEAST_UNKNOWNS = 100  # with fewer, the general methods take the dense route and are as fast
 AIM = 0.5  # of what is allowed, for the last change in the result
 FAST_GAIN = 1.1  # at best the error falls by exp(-1.1) with each vector, so no smaller basis is tried
 DEARER = 10.0  # than the series by its forecast, the reduced route may be; the general methods cost as much
@@ -88,7 +89,7 @@ def make_plan(request: Request, forcings: Sequence[Forcing]) -> Plan:
     factorised already is taken if it is near.
     """
     times = request.times
-    if 0 < request.goal.rtol < FINEST or request.stats.route in ("dense", "none"):
+    if 0 < request.goal.rtol < FINEST or request.n < LEAST_UNKNOWNS:
         raise Unsuited("the problem is small, or the tolerance is tight")
     end = float(times[-1])
     if sum(count_periods(forcing, end) for forcing in forcings) > MAX_PERIODS:
@@ -124,7 +125,7 @@ def _points_off_the_axis(request: Request, youngest: float) -> Array:
     route = Reduced(workspace, whole, tally)
     if route.enclosure.region is None:
         raise Unsuited("the mass matrix is not positive definite")
-    if not stats.solves and route.work > DEARER * stats.products * pencil.product_work:
+    if stats.products and not stats.solves and route.work > DEARER * stats.products * pencil.product_work:
         raise Unsuited("products are cheaper than solves")
     modes = route.modes(tally)
     modes = modes[modes.real * youngest > ALIVE]

@@ -56,7 +56,7 @@ class Panels:
         return np.column_stack([self.left, self.left[:, None] + np.outer(self.widths, NODES), self.right])
 
     def can_be_split(self, end: float) -> Array:
-        return self.widths > 2 * resolution(self.right, end)
+        return self.widths > 4 * resolution(self.right, end)
 
     def split(self, unresolved: Array, radius: float, middle: float, end: float) -> Panels:
         """Cut each panel at the fraction `middle`, and grade it towards a break at either end.

@@ -8,47 +8,29 @@ If u and p are off by e_u and e_p on a panel, each gradient is off by at most c_
     by A:       c_u = int |p|,               c_p = int |u|,
     by M:       c_u = the variation of p,    c_p = the variation of u,
     by source:  c_u = 0,                     c_p = |B| times the width.
-
-A gradient can be far smaller than the terms of its integral. That is known only at the end, and the whole
-integration is then repeated with a tighter tolerance.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from bromwich.analysis.derivatives.knots import all_knots, impulses_of
 from bromwich.analysis.derivatives.objective import Objective, Parts, largest
 from bromwich.analysis.derivatives.panels import NODES, ORDER, SLOPES, TIME_RATIO, WEIGHTS, Breaks, Panels
-from bromwich.analysis.derivatives.systems import adjoint_setup
 from bromwich.analysis.derivatives.tabulation import Table, Trajectory
-from bromwich.arrays import TWO_RUN_MARGIN, Array, max_norm
+from bromwich.arrays import EPS, Array, max_norm
 from bromwich.engine.setup import Setup
 from bromwich.errors import AccuracyError
 from bromwich.linalg.pencil import COMPLEX_BYTES
-from bromwich.log import logger
 from bromwich.method.automatic import windows
 from bromwich.problem.forcing import IMPULSE, Forcing, Term
-from bromwich.problem.goal import OFFER, Goal
+from bromwich.problem.goal import Goal
 
-FIRST_AIM = 3e-3  # of rtol: most gradients are not so much smaller than their terms, and need one pass
-AIM = 0.1  # of what is allowed, in later passes
-LOOSEST, FINEST = 1e-5, 1e-13  # tolerances for the engine and the panels
-MIDDLES = (
-    0.5,
-    0.47,
-    0.53,
-    0.44,
-    0.56,
-)  # at which each pass cuts its panels, so that no two share their errors
-DECAYED = (
-    1e3  # terms that are so much smaller than the peaks suggest are better found relative to the present
-)
-VANISHED = 1e-12  # a gradient that is so small beside what the peaks suggest cannot be told from zero
+THIN = 1e-4  # of the last time: a thinner panel gives the slope of u to few digits
 UNRESOLVED = 1e-2  # a polynomial whose tail is more than this fraction of it shows nothing of the function
 COPIES = 8  # of the values at the nodes, that are held at once
 BATCH_BYTES = 2**29  # larger batches would save few solves
@@ -56,72 +38,28 @@ NODE_WORK = 2e3  # the overhead of a node, in operations
 
 
 @dataclass
-class _Sums:
+class Sums:
     """The gradient, and three numbers for each of its parts.
 
     `errors` bounds its error, `terms` is its size if nothing cancelled, and `scales` is the size that the
-    peaks of u and p suggest.
+    peaks of u and p suggest. The parts that are `stuck` have an error on a panel that cannot be split.
     """
 
     parts: Parts
     errors: dict[str, float]
     terms: dict[str, float]
     scales: dict[str, float]
+    stuck: set[str] = field(default_factory=set)
     work: float = 0.0
 
 
-def by_quadrature(objective: Objective) -> Parts:
-    """Integrate with ever tighter tolerances, until the error is small by its bound or by measurement."""
-    goal, adjoint = objective.request.goal, adjoint_setup(objective.request.setup)
-    aim = Goal(float(np.clip(FIRST_AIM * goal.rtol or LOOSEST, FINEST, LOOSEST)), 0.0)
-    previous: Parts = {}
-    finest_passes = 0
-    for middle in MIDDLES:
-        sums = _integrate(objective, adjoint, aim, middle)
-        errors = {name: _error(sums, previous, name, goal) for name in sums.parts}
-        allowed = {name: goal.allowed(max(largest(x) - errors[name], 0)) for name, x in sums.parts.items()}
-        missed = [name for name in sums.parts if not errors[name] <= allowed[name]]
-        logger.debug("gradient by quadrature for %s: errors %s, allowed %s", aim, errors, allowed)
-        if not missed:
-            return sums.parts
+def integrate(objective: Objective, adjoint: Setup, aim: Goal, middle: float) -> Sums:
+    """One pass, with the tolerance `aim` for the engine and the panels, which are cut at `middle`.
 
-        finest_passes += aim.rtol == FINEST
-        needed = AIM * aim.rtol * min(allowed[name] / errors[name] for name in missed)
-        has_decayed = any(sums.scales[name] > DECAYED * sums.terms[name] for name in missed)
-        if needed < FINEST and has_decayed and aim.relative_to == "peak":
-            aim = Goal(aim.rtol, 0.0, "present")
-        elif finest_passes < 2 and not all(_vanishes(sums, errors, name) for name in missed):
-            aim = Goal(max(needed, FINEST), 0.0, aim.relative_to)
-        else:
-            break
-        previous = sums.parts
-
-    for name in missed:
-        if not _vanishes(sums, errors, name):
-            raise _refusal(goal, name, errors[name], largest(sums.parts[name]))
-    return sums.parts
-
-
-def _error(sums: _Sums, previous: Parts, name: str, goal: Goal) -> float:
-    """The bound, or the difference from the last pass if that is less.
-
-    The bound multiplies the largest entries of u and p, which may never meet in the pattern. But two passes
-    may share an error, so they are not compared unless u and p are accurate themselves.
+    The gradient is a sum over the starts, and over windows of the weights' times.
     """
-    bound = float(np.nan_to_num(sums.errors[name], nan=np.inf, posinf=np.inf))
-    if not previous or not bound <= goal.allowed(sums.scales[name]):
-        return bound
-    return min(bound, TWO_RUN_MARGIN * largest(sums.parts[name] - previous[name]) or bound)
-
-
-def _vanishes(sums: _Sums, errors: dict[str, float], name: str) -> bool:
-    return max(largest(sums.parts[name]), errors[name]) <= VANISHED * sums.scales[name]
-
-
-def _integrate(objective: Objective, adjoint: Setup, aim: Goal, middle: float) -> _Sums:
-    """One pass. The gradient is a sum over the starts, and over windows of the weights' times."""
     parts = objective.first_terms()
-    sums = _Sums(parts, defaultdict(float), defaultdict(float), defaultdict(float))
+    sums = Sums(parts, defaultdict(float), defaultdict(float), defaultdict(float))
     for start in range(objective.weights.shape[1]):
         weights = objective.weights[:, start]
         used = weights.any(axis=1)
@@ -159,7 +97,7 @@ class _Integral:
         backwards = Forcing(tuple(Term(w, 0.0, IMPULSE, age) for age, w in loads.items() if w.any()))
         self.adjoint = Trajectory(adjoint, np.zeros(request.n), backwards, loads, breaks.end, aim)
 
-    def add_to(self, sums: _Sums, middle: float) -> None:
+    def add_to(self, sums: Sums, middle: float) -> None:
         """Split the panels until each is accurate, and add them up."""
         panels = self.breaks.panels()
         bounds: dict[str, list[Array]] = defaultdict(list)
@@ -186,7 +124,7 @@ class _Integral:
     def _radius(self) -> float:
         return np.inf if self.state.may_be_singular else self.state.pencil.radius
 
-    def _count_work(self, sums: _Sums, panels: int) -> None:
+    def _count_work(self, sums: Sums, panels: int) -> None:
         sums.work += panels * ORDER * (self.pencil.product_work + ORDER * self.pencil.n + NODE_WORK)
         if sums.work > self.limits.work:
             raise AccuracyError(
@@ -194,31 +132,52 @@ class _Integral:
                 f"allows {self.limits.work:.1e}. Raise max_work in solve, or use jacobian."
             )
 
-    def _add_batch(self, panels: Panels, sums: _Sums, bounds: dict[str, list[Array]]) -> Array:
+    def _add_batch(self, panels: Panels, sums: Sums, bounds: dict[str, list[Array]]) -> Array:
         """Add the accurate panels. Return two rows of flags: the others, and those that are far from it."""
         points, widths = panels.points(), panels.widths
         u = self.state.tabulate(points, widths, panels.after_knot)
         p = self.adjoint.tabulate(self.breaks.end - points[:, ::-1], widths, panels.before_weight)
 
+        slopes, slope_errors = self._final_slopes(panels, u, p, sums.parts)
+        is_finest = ~panels.can_be_split(self.breaks.end) | u.hopeless | p.hopeless
         accepted, rows = np.ones(len(panels), bool), {}
         for name, (c_u, c_p) in self._sensitivities(u, p, widths, sums.parts).items():
-            quadrature, engine = c_u * u.tails + c_p * p.tails, _times(c_u, u.noise) + _times(c_p, p.noise)
+            quadrature = c_u * u.tails + c_p * p.tails
+            engine = _times(c_u, u.noise) + _times(c_p, p.noise)
+            if name == "mass":  # a slope whose error is the engine's only gets worse on a thinner panel
+                is_noise = u.tails <= np.maximum(u.noise, ORDER * EPS * u.sizes)
+                quadrature, engine = quadrature + slope_errors * ~is_noise, engine + slope_errors * is_noise
             terms = c_u * u.sizes + c_p * p.sizes
-            if name == "mass":  # an impulse of p meets the slope of u, which has lost digits
-                quadrature += ORDER**2 * max_norm(p.layers) / widths * u.tails
             typical = np.concatenate([terms, *(row[2] for row in bounds[name])]).mean()
-            accepted &= quadrature <= np.maximum(self.rtol * np.maximum(terms, typical), engine)
+            is_accurate = quadrature <= np.maximum(self.rtol * np.maximum(terms, typical), engine)
+            if (is_finest & ~is_accurate).any():
+                sums.stuck.add(name)
+            accepted &= is_accurate | is_finest
             rows[name] = np.array([points[:, ORDER // 2], quadrature + engine, terms, c_u, c_p])
-        accepted |= ~panels.can_be_split(self.breaks.end)
 
         for name, row in rows.items():
             bounds[name].append(row[:, accepted])
         if accepted.any():
-            self._add_integrals(panels, u, p, accepted, sums.parts)
+            self._add_integrals(panels, u, p, slopes, accepted, sums.parts)
         if panels.left[0] == 0 and accepted[0]:
             self._add_start(p, sums)
         unresolved = (u.tails > UNRESOLVED * u.sizes) | (p.tails > UNRESOLVED * p.sizes)
         return np.array([~accepted, unresolved])
+
+    def _final_slopes(self, panels: Panels, u: Table, p: Table, parts: Parts) -> tuple[Array, Array]:
+        """u' at the right ends, where an impulse of p meets it, and the errors that this gives the gradient.
+
+        A weight that follows a knot by rounding alone gets the slope from a wider panel after that knot.
+        """
+        widths, end = panels.widths, self.breaks.end
+        slopes, errors = u.final_slopes(widths), ORDER**2 * u.tails / widths
+        pattern = self.objective.layout.mass
+        impulses = max_norm(p.layers if pattern is None else p.layers[:, np.diff(pattern.indptr) > 0])
+        slivers = panels.after_knot & ~panels.can_be_split(end) & (impulses > 0)
+        if "mass" in parts and slivers.any():
+            wider = np.full(slivers.sum(), min(THIN * end, 1 / np.float64(self.state.pencil.radius)))
+            slopes[slivers], errors[slivers] = self.state.first_slopes(panels.left[slivers], wider)
+        return slopes, impulses * errors
 
     def _sensitivities(
         self, u: Table, p: Table, widths: Array, parts: Parts
@@ -235,7 +194,9 @@ class _Integral:
         }
         return {name: pair for name, pair in pairs.items() if name in parts}
 
-    def _add_integrals(self, panels: Panels, u: Table, p: Table, accepted: Array, parts: Parts) -> None:
+    def _add_integrals(
+        self, panels: Panels, u: Table, p: Table, slopes: Array, accepted: Array, parts: Parts
+    ) -> None:
         """Gauss's sums, and the terms of the layers and jumps. The table of p runs backwards in time."""
         objective, widths = self.objective, panels.widths
 
@@ -250,14 +211,14 @@ class _Integral:
         if "mass" in parts:
             jumps = u.ends(0) - u.before, u.last - u.ends(1)
             left = rows(weighted, p.last, p.ends(0), p.final_slopes(widths), p.layers)
-            right = rows(SLOPES @ u.values, *jumps, u.layers, u.final_slopes(widths))
+            right = rows(SLOPES @ u.values, *jumps, u.layers, slopes)
             parts["mass"] = parts["mass"] - objective.outer("mass", left, right)
         if (samples := objective.layout.source) is not None:
             nodes = panels.left[accepted, None] + np.outer(widths[accepted], NODES)
             functions = samples.functions(np.r_[nodes.ravel(), panels.right[accepted]])
             parts["source"] = parts["source"] + functions @ objective.through(rows(integrals, p.layers))
 
-    def _add_start(self, p: Table, sums: _Sums) -> None:
+    def _add_start(self, p: Table, sums: Sums) -> None:
         """The gradient by u0, from the first panel."""
         mass = self.objective.request.setup.mass
         gain = 1.0 if mass is None else float(abs(mass).sum(axis=0).max())
@@ -278,13 +239,3 @@ def _by_time(times: Array, vectors: Iterable[Array]) -> dict[float, Array]:
     for t, vector in zip(times.tolist(), vectors, strict=True):
         sums[t] = sums.get(t, 0) + vector
     return sums
-
-
-def _refusal(goal: Goal, name: str, error: float, size: float) -> AccuracyError:
-    remedy = f"Ask for atol={OFFER * error:.1e} or a larger rtol, or use" if error < np.inf else "Use"
-    return AccuracyError(
-        f"rtol={goal.rtol:g} with atol={goal.atol:g} is out of reach for the gradient by {name}. Its error "
-        f"comes to {error:.1e}, and its largest entry is {size:.1e}. {remedy} jacobian. A weight on a "
-        "constraint's force in a system of index 2 is not supported.",
-        OFFER * error,
-    )

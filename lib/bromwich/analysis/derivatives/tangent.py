@@ -17,12 +17,11 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from bromwich.analysis.derivatives.direction import Change
+from bromwich.analysis.derivatives.effort import best_effort
 from bromwich.analysis.derivatives.knots import some_knots
 from bromwich.analysis.derivatives.request import Request
 from bromwich.analysis.derivatives.systems import tangent_forcing, tangent_setup
-from bromwich.arrays import EPS, TINY, Array, Matrix, max_norm, noise
-from bromwich.engine import driver
-from bromwich.engine.driver import Problem
+from bromwich.arrays import EPS, TINY, TWO_RUN_MARGIN, Array, Matrix, max_norm, noise
 from bromwich.errors import AccuracyError
 from bromwich.log import logger
 from bromwich.problem.goal import OFFER, Goal
@@ -33,8 +32,9 @@ LOOSEST, FINEST = 1e-4, 1e-12  # tolerances for the engine; beyond the finest, o
 BOOST = 1e3  # the most by which the scale may make up for cancellation, since it magnifies errors in u
 SAME_SCALE = 8.0  # a scale within this factor of the last one would give no better answer
 MAX_RUNS = 12  # each serves the times at which the two peaks have about the same ratio
-ROUNDING = 256 * EPS  # a derivative that is so small beside the terms that make it is their rounding
-VANISHED_ERROR = 1e-11  # the error that one which cannot be told from zero may have, beside those terms
+NOISE = 16 * EPS  # a derivative that is so small beside the terms that make it is their rounding
+# One that cannot be told from zero may have this error beside those terms, and beside its usual size.
+VANISHED_ERROR, USUAL_ERROR = 1e-11, 1e-7
 SAMPLES = 16  # of the times and of the knots, at which the peaks are looked for
 SAMPLES_PER_DECADE = 3  # before those; each run looks two decades further back
 
@@ -58,16 +58,14 @@ def by_block_system(request: Request, change: Change, start: int) -> Array:
         best.raise_peaks(pending, peaks.certain)
         errors, allowed = best.errors[pending], goal.allowed(best.peaks[pending])
         sizes = np.maximum(peaks.du, best.peaks[pending])
-        rounding = ROUNDING * terms.largest(peaks.envelope, times[-1]) * _earliness(peaks, times, pending)
-        settled = (errors <= allowed) | (np.maximum(sizes, errors) <= rounding)
+        is_noise, is_zero = _vanishing(terms, peaks, sizes, errors, times[pending])
+        settled = (errors <= allowed) | is_noise
 
         scales = _better_scales(terms, peaks, sizes, times[pending[-1]], scale)
         tolerances = _tolerances(goal, peaks, sizes, scales)
         is_same = np.abs(np.log(scales / scale)) <= np.log(SAME_SCALE)
         exhausted = ~settled & (is_same & (tolerances > rtol / 2) | (run == MAX_RUNS))
-        normwise = peaks.u * terms.largest(np.ones(request.n), times[-1])
-        vanishes = (sizes <= rounding + errors) & (errors <= VANISHED_ERROR * normwise)
-        if (failed := exhausted & ~vanishes).any():
+        if (failed := exhausted & ~is_zero).any():
             raise _refusal(change, goal, times[pending][failed], errors[failed], allowed[failed])
 
         left = ~(settled | exhausted)
@@ -135,7 +133,7 @@ class _BlockSystem:
             output = sp.csr_array(sp.hstack([sp.csr_array(self.output.shape), sp.csr_array(self.output)]))
             values, errors = self._solve(times, output)
             gain = float(abs(output).sum(axis=1).max()) + TINY
-        return values / self.scale, errors / (gain * self.scale), max_norm(values) / (gain * self.scale)
+        return values / self.scale, errors / self.scale, max_norm(values) / (gain * self.scale)
 
     def peaks(self, times: Array, decades: int) -> _Peaks:
         """Look at some of the times and knots, and at many distances after zero and two knots."""
@@ -154,11 +152,7 @@ class _BlockSystem:
         return _Peaks(of_u, of_du, certain, np.maximum(u.max(axis=0), first))
 
     def _solve(self, times: Array, output: Matrix | None) -> tuple[Array, Array]:
-        """The engine's best answer and its error, whether or not that meets the tolerance."""
-        result = driver.solve(
-            self.setup, Problem(self.start[None], False, self.forcing, output, 1), times, self.goal
-        )
-        return result.u, np.nan_to_num(result.errors[:, 0], nan=np.inf, posinf=np.inf)
+        return best_effort(self.setup, self.start, self.forcing, times, self.goal, output)
 
 
 class _Terms:
@@ -171,15 +165,14 @@ class _Terms:
 
     def usual(self, sizes: Array, t: float) -> float:
         """If each equation damps its own term, within the time t."""
-        return self._over(self.rates + self.masses / t, sizes, t)
+        by_mass = _sums(self.change.mass, sizes) / np.where(self.masses > 0, self.masses, self.rates * t)
+        return float((_sums(self.change.A, sizes) / (self.rates + self.masses / t) + by_mass).max())
 
     def largest(self, sizes: Array, t: float) -> float:
         """If the terms add up for all that time, except in algebraic equations."""
-        return self._over(np.where(self.masses > 0, self.masses / t, self.rates), sizes, t)
-
-    def _over(self, damping: Array, sizes: Array, t: float) -> float:
-        by_mass = _sums(self.change.mass, sizes) / np.where(self.masses > 0, self.masses, self.rates * t)
-        return float((_sums(self.change.A, sizes) / damping + by_mass).max())
+        damping = np.where(self.masses > 0, self.masses / t, self.rates)
+        slopes = sizes * (1 + self.rates / damping) / t
+        return float(((_sums(self.change.A, sizes) + _sums(self.change.mass, slopes)) / damping).max())
 
 
 def _sums(matrix: Matrix | None, sizes: Array) -> Array:
@@ -191,9 +184,19 @@ def _sums(matrix: Matrix | None, sizes: Array) -> Array:
     return abs(matrix) @ sizes
 
 
-def _earliness(peaks: _Peaks, times: Array, pending: Array) -> Array:
-    """How much smaller the terms that make du are at each pending time than at the last time."""
-    return peaks.u / (peaks.u[-1] + TINY) * times[pending] / times[-1]
+def _vanishing(
+    terms: _Terms, peaks: _Peaks, sizes: Array, errors: Array, times: Array
+) -> tuple[Array, Array]:
+    """Two flags for each time. Both require an error that is at the level of rounding.
+
+    The first says that du is no more than the rounding of its terms, so that no better run can show more.
+    The second says that it cannot be told from zero, which is accepted when the best run has been made.
+    """
+    ones, end = np.ones(len(peaks.envelope)), times[-1]
+    rounding = NOISE * terms.largest(peaks.envelope, end) * peaks.u / (peaks.u[-1] + TINY) * times / end
+    allowed = peaks.u * min(VANISHED_ERROR * terms.largest(ones, end), USUAL_ERROR * terms.usual(ones, end))
+    is_small = errors <= allowed
+    return is_small & (sizes <= rounding), is_small & (sizes <= rounding + TWO_RUN_MARGIN * errors)
 
 
 def _better_scales(terms: _Terms, peaks: _Peaks, sizes: Array, t: float, scale: float) -> Array:
