@@ -34,6 +34,7 @@ LEAST_DROP, MOST_DROP = 1 / 30, 1e-5  # by which the solution may fall between t
 CAUTION = 0.75  # of the length that would give just that drop
 FIRST_TRY = 1e-4  # the relative tolerance of restarts, while only an atol is known
 FEW_DIGITS = 64  # a stretch is at least so many units in the last place of its times long
+RETRY_AIM = 1e-2  # a second pass aims far lower, since most stretches had used little of their tolerance
 RATE_STEPS = 20  # of Arnoldi's method, which find the slowest mode to many digits if it stands apart
 
 
@@ -51,7 +52,7 @@ def after_decay(context: Context, whole: Interval, goal: Goal, run: Run) -> Run:
         missed = excess(run, goal)
         if missed <= 1 or (attempt and missed > missed_before / 2):
             break
-        rtol = max(rtol * AIM / missed, EPS / RESTART_SHARE)
+        rtol = max(rtol * RETRY_AIM / missed, EPS / RESTART_SHARE)
     return run
 
 
