@@ -222,13 +222,15 @@ def test_a_mode_hidden_in_a_large_system_is_found(damping, words):
     [
         (plate(5)[0], "proved by discs"),
         ([[-1, 5], [0.1, -1]], "proved by positivity"),
-        (rotation(5.0, 0.1), "proved by energy"),
-        ([[0, 1], [-4, -0.1]], "a random start has the size"),
+        (rotation(5.0, 0.1), "proved by dissipation"),
+        ([[0, 1], [-4, -0.1]], "proved by energy"),
+        (liouvillian(np.array([[0, 1], [1, 2]]), [np.eye(2, k=1)]), "proved by Lindblad"),
+        ([[0.1, 1], [-4, -0.2]], "a random start has the size"),
     ],
 )
 def test_the_log_says_how_stability_was_established(A, words, caplog):
     with caplog.at_level(logging.DEBUG, "bromwich"):
-        bw.steady_state(A)
+        bw.steady_state(A, u0=0)
     assert words in caplog.text
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from math import ceil
+from math import ceil, sqrt
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from bromwich.routes.forecast import INTERVAL_WORK
 FEW_KNOTS, FEW_PERIODS = 500, 4  # up to either number, stepping through the periods is the cheaper way
 BATCH_KNOTS = 5000  # that are written out at a time, which takes about a megabyte
 BATCH_WORK = 10 * INTERVAL_WORK  # the least that a batch costs
-BATCHES_SHARE = 10.0  # the errors of all batches may add up to this many times the tolerance of one solve
+BATCHES_SHARE = 5.0  # up to the square of this number, each batch gets the whole tolerance of a solve
 PERIODS_PER_STEP = 2  # a step of GMRES costs about as much as stepping through so many periods
 
 
@@ -113,7 +113,8 @@ class CycleResponse:
         batches = ceil(periods / size)
         self._check_work(batches * BATCH_WORK, periods)
         rounding = pattern.rounding + (EPS * size * self.period / resolution if size > 1 else 0.0)
-        rtol = self.rtol * min(BATCHES_SHARE / batches, 1.0)
+        # Routes seldom use up their tolerance. If the errors do add up to too much, that is seen later.
+        rtol = min(self.rtol, BATCHES_SHARE * self.rtol / sqrt(batches))
 
         def advance(state: Array | None, times: Array, output: Matrix | None) -> Response:
             ends = np.union1d(times[times > 0], size * self.period)

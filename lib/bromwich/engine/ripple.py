@@ -29,7 +29,7 @@ import scipy.linalg as la
 
 from bromwich.arrays import EPS, TINY, Array, Matrix, max_norm, noise, two_norm
 from bromwich.enclosure.probes import LUCK
-from bromwich.engine.subproblems import FINEST, Response, Subproblems, constant_source
+from bromwich.engine.subproblems import FINEST, ROUGH, Response, Subproblems, constant_source
 from bromwich.errors import AccuracyError
 from bromwich.linalg.arnoldi import Arnoldi
 from bromwich.linalg.gmres import Iterate, gmres
@@ -39,18 +39,21 @@ from bromwich.problem.assembly import CANCELLED
 from bromwich.problem.cycles import Pattern
 from bromwich.problem.integrals import integrate
 from bromwich.problem.signals import ExpPolynomial, Input
-from bromwich.routes.forecast import GAIN
+from bromwich.routes.forecast import CALL_WORK, GAIN
 
 # If the numerical range of T G ends left of RIGHT_END, and is lower than pi from -1 on, then |p| > 0.6 on it.
 # By the theorem of Crouzeix and Palencia, the norm of p(T G)^-1 is then at most 2.42 / 0.6.
 RIGHT_END, LEAST_AMPLIFICATION = 0.1, 4.0
 PROBE_TOLERANCE = 1e-6  # of the products that measure that norm, unless it turns out to be very large
+SEEN = 100.0  # a singular value must be so many times the error of the products to be trusted
 MOST_STEPS = 1000  # of GMRES; each lightly damped mode near a harmonic of the period may take one
 POLE, POLE_RANGE = (
     10.0,
     10.0,
 )  # times 1 / T: the shift of the first guess, and the factor that it may be off by
-SPARE_STEPS = 4  # for the basis of the first guess, beyond its forecast
+SPARE_STEPS, LONG_BASIS = 4, 250  # for the basis of a guess: beyond its forecast, and if that is not enough
+SERIES_TERMS = 50  # times sqrt(|A| T): about the products with A that GMRES takes on the route of series
+GOOD_GUESS = 1e-2  # a guess that leaves less than this of the residual is followed by another
 
 
 class Resonance(AccuracyError):
@@ -111,12 +114,11 @@ class Ripple:
         self.period = centred.pattern.cycle.period
         self.most_steps = solves.pencil.basis_capacity(int(min(most_steps, MOST_STEPS)))
         self.start, self.error = np.zeros(solves.pencil.n, solves.dtype), np.inf
+        self._basis_size = 0  # of a guess, if it has turned out to need a long basis
 
     def find_start(self, rtol: float) -> None:
         """Solve for q(0): from a first guess by a Krylov basis if that is cheap, and then by GMRES."""
         solves, pencil = self.solves, self.solves.pencil
-        amplification = self.amplification
-        work_before = solves.context.tally.work
         # The response to the integral of b - c is the integral of r.
         integral = self.centred.integral.components
         averaging = [replace(part, coefficients=-part.coefficients / self.period) for part in integral]
@@ -124,12 +126,15 @@ class Ripple:
         b, error = pencil.balanced(right.values[0]), float(right.errors[0])
         allowed = rtol * max(float(right.peaks[0]), float(max_norm(b)))
 
-        start, residual = 0 * b, b
-        if max_norm(b) > allowed and (solver := self._cheap_solver(solves.context.tally.work - work_before)):
-            guess = self._guess(solver, b, rtol)
-            image, guess_error = self._product(guess, rtol)
-            if max_norm(b - image) + guess_error < max_norm(b):
-                start, residual, error = guess, b - image, error + guess_error
+        amplification, start, residual = self.amplification, 0 * b, b
+        while (left := float(max_norm(residual))) > allowed and (solver := self._solver):
+            guess = self._guess(solver, residual, self._basis_size or _usual_basis(allowed / left))[0]
+            image, guess_error = self._product(guess, min(allowed / left, ROUGH))
+            gain = (max_norm(residual - image) + guess_error) / left
+            if gain < 1:
+                start, residual, error = start + guess, residual - image, error + guess_error
+            if not gain < GOOD_GUESS:
+                break
         left = float(max_norm(residual))
         if left > allowed:
             iterate = self._gmres(residual, allowed / two_norm(residual), allowed / left)
@@ -157,15 +162,37 @@ class Ripple:
             x = np.linspace(min(-1 / self.period, region.right), region.right, 5)
             if max(region.top(x).max(), -region.bottom(x).min()) * self.period <= np.pi:
                 return LEAST_AMPLIFICATION
+        random, target = noise(n, 3).astype(self.solves.dtype), LUCK / sqrt(n)
+        if (norm := self._norm_by_guess(random, target)) is not None:
+            return max(LEAST_AMPLIFICATION, 2 * norm)
         for tolerance in (PROBE_TOLERANCE, FINEST):
-            probe = self._gmres(noise(n, 3).astype(self.solves.dtype), LUCK / sqrt(n), tolerance)
-            if probe.least_singular_value > 100 * tolerance:
+            probe = self._gmres(random, target, tolerance)
+            if probe.least_singular_value > SEEN * tolerance:
                 logger.debug("the period amplifies errors %.2g-fold", 1 / probe.least_singular_value)
                 return max(LEAST_AMPLIFICATION, 2 / probe.least_singular_value)
         raise Resonance(
             f"The period {self.period:g} is in resonance with a mode that has next to no damping, so the "
             "response to it keeps growing. Add damping, or use solve with a finite t."
         )
+
+    def _norm_by_guess(self, random: Array, target: float) -> float | None:
+        """The norm of p^-1 on a Krylov basis, if the guess from that basis solves for the random vector.
+
+        A structure has many lightly damped modes. One long basis finds them far more cheaply than GMRES.
+        """
+        if (solver := self._solver) is None:
+            return None
+        sizes = {min(size, len(random)) for size in (_usual_basis(target), LONG_BASIS)}
+        for size in sorted(sizes):
+            guess, norm = self._guess(solver, random, size)
+            if not norm < 1 / (SEEN * PROBE_TOLERANCE):
+                return None
+            image, error = self._product(guess, min(PROBE_TOLERANCE, target / max(norm, 1)))
+            if two_norm(random - image) + error <= target * two_norm(random):
+                self._basis_size = size if size > _usual_basis(target) else 0
+                logger.debug("the period amplifies errors %.2g-fold, by a basis of %d vectors", norm, size)
+                return norm
+        return None
 
     def _product(self, y: Array, rtol: float) -> tuple[Array, float]:
         """p(T G) y = y + v(T), where M v' = A v + M y / T and v(0) = -y. All are in the pencil's units."""
@@ -194,30 +221,44 @@ class Ripple:
             "lightly damped. Give the source as a sum of Sinusoid, or use solve with a finite t."
         )
 
-    def _cheap_solver(self, work_of_a_solve: float) -> ShiftedSolver | None:
-        """A solver with a suitable shift, if there is one already or it costs less than a plain solve."""
+    @cached_property
+    def _solver(self) -> ShiftedSolver | None:
+        """A solver for guesses: one with a suitable shift, unless products with A alone would be cheaper."""
         context, pencil, wanted = self.solves.context, self.solves.pencil, POLE / self.period
+        if pencil.operator:
+            return None
         near = [pole for pole in context.workspace.poles if abs(log(pole / wanted)) < log(POLE_RANGE)]
-        if not near and (pencil.operator or pencil.solvers.costs().set_up > work_of_a_solve):
+        by_products = (
+            SERIES_TERMS * (1 + sqrt(pencil.radius * self.period)) * (pencil.product_work + CALL_WORK)
+        )
+        if not near and pencil.weights is not None and pencil.solvers.costs().typical > by_products:
             return None
         return pencil.shifted(near[0] if near else wanted, context.tally)
 
-    def _guess(self, solver: ShiftedSolver, b: Array, rtol: float) -> Array:
-        """p(T G)^-1 b, from Arnoldi's method with (pole M - A)^-1 M. It has no control of its error."""
+    def _guess(self, solver: ShiftedSolver, b: Array, steps: int) -> tuple[Array, float]:
+        """p(T G)^-1 b by Arnoldi's method with (pole M - A)^-1 M, and the norm of p^-1 on its basis.
+
+        It has no control of its error: a product with p shows how good it is.
+        """
         pencil, pole = self.solves.pencil, solver.z.real
-        steps = pencil.basis_capacity(ceil(-log(rtol) / GAIN) + SPARE_STEPS)
+        steps = pencil.basis_capacity(steps)
         basis = Arnoldi(b, steps)
         while len(basis) < steps and not basis.invariant:
             basis.extend(lambda v: solver.solve(pencil.times_mass(v)), pole)
         size = len(basis)
         self.solves.context.tally.count(solves=size)
         values, vectors = la.eig(np.nan_to_num(basis.hessenberg[:size, :size]))
-        shares = la.lstsq(vectors, basis.norm * np.eye(size)[0])[0]
         z = self.period * (pole - 1 / (values + TINY))
         # A Ritz value far to the right stands for one at infinity, where p is one.
         inverses = np.where((z.real > POLE) | (z == 0), 1, z / (np.expm1(z) * (1 - z)))
-        weights = vectors @ np.nan_to_num(inverses * shares, posinf=0, neginf=0)
-        return (weights.real if self.solves.real else weights) @ basis.vectors[:size]
+        inverse = np.nan_to_num((vectors * inverses) @ la.pinv(vectors), posinf=0, neginf=0)
+        inverse = inverse.real if self.solves.real else inverse
+        return basis.norm * inverse[:, 0] @ basis.vectors[:size], float(la.norm(inverse, 2))
+
+
+def _usual_basis(rtol: float) -> int:
+    """The size of a basis that reaches this tolerance for diffusion."""
+    return ceil(-log(max(rtol, EPS)) / GAIN) + SPARE_STEPS
 
 
 def _plus(source: Input, components: list[ExpPolynomial]) -> Input:

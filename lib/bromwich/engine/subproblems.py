@@ -11,7 +11,7 @@ from bromwich.enclosure.growth import Growth
 from bromwich.engine.attempts import best_run
 from bromwich.engine.context import Context
 from bromwich.engine.run import Run
-from bromwich.problem.goal import Goal
+from bromwich.problem.goal import OFFER, Goal
 from bromwich.problem.signals import ExpPolynomial, Input
 from bromwich.routes.interval import Interval, read
 
@@ -68,6 +68,7 @@ class Subproblems:
         empty = np.empty(0)
         self.record = Run(empty, empty, empty, empty, proved=False)
         self._growths: dict[float, Growth] = {}
+        self._within_reach: dict[float, float] = {}  # a tolerance for each last time
 
     def zeros(self, count: int, output: Matrix | None) -> Response:
         width = self.pencil.n if output is None else output.shape[0]
@@ -99,7 +100,11 @@ class Subproblems:
         whole = Interval(
             pencil.balanced(start[None]), source, distinct, 0.0, distinct[:0], variant=self.variant
         )
-        run = best_run(self.context, whole, Goal(max(rtol, FINEST), 0.0), output)
+        rtol = max(rtol, self._within_reach.get(whole.end, FINEST))
+        run = best_run(self.context, whole, Goal(rtol, 0.0), output)
+        if (reached := float((run.errors / (run.peaks + TINY)).max())) > rtol:
+            # To miss a tolerance is dear, since every route is tried. So it is not asked for again.
+            self._within_reach[whole.end] = min(OFFER * reached, ROUGH)
         self.note(run)
         own = Response(run.values[:, 0], run.errors[:, 0], np.zeros(len(distinct)), run.peaks[:, 0])
         response.put(later, own[places])

@@ -36,6 +36,7 @@ SEPARATIONS = (1e5, 30.0)
 SAME_SHIFT = 10.0  # a shift within this factor of one that has failed is not tried
 MOST_SHIFTS, MOST_STEPS = 8, 50
 STEADY_DRIFT = 0.9  # a drift that keeps this much of its size from one step to the next does not die
+ALIKE = 100.0  # times their tolerance: the difference up to which two limits count as the same
 GROWN = 1e3  # a start that gets so many times larger on its way is taken to grow
 
 
@@ -108,10 +109,18 @@ class Conservation:
         """The limits of a connected chain are multiples of one vector, unless a rate was too slow to show."""
         if not self.is_generator or connected_components(self.sizes > 0, connection="strong")[0] > 1:
             return
-        random = unit(self._random_limit)
-        multiple = limit[np.abs(random).argmax()]
-        if max_norm(limit - multiple * random) > np.sqrt(max(self.rtol, EPS)) * max_norm(limit):
+        if not self._is_like_the_random_limit(limit):
             raise _too_slow()
+
+    def has_one_limit(self) -> bool:
+        """Whether a second random start settles into a multiple of the limit of the first."""
+        start = self.pencil.times_mass(1 + np.abs(noise(self.pencil.n, 9)))
+        return self._is_like_the_random_limit(self.limit(start, 0 * start).x)
+
+    def _is_like_the_random_limit(self, limit: Array) -> bool:
+        largest = np.abs(self._random_limit).argmax()
+        multiple = limit[largest] / self._random_limit[largest]
+        return bool(max_norm(limit - multiple * self._random_limit) <= ALIKE * self.rtol * max_norm(limit))
 
     def _step(self, x: Array, amount: Array | None, bordered: _Bordered, floor: float) -> tuple[Array, float]:
         """One Euler step from x, or from the `amount` M x, refined to the last digit. Also its error."""

@@ -13,7 +13,8 @@ from scipy.sparse.linalg import LinearOperator
 from bromwich.analysis.steady.conservation import Conservation
 from bromwich.analysis.steady.equilibrium import refined, solver_at_zero
 from bromwich.analysis.steady.lasting import ROUNDINGS, Lasting, lasting, turned
-from bromwich.analysis.steady.stability import is_proved_stable, probe_stability
+from bromwich.analysis.steady.probe import probe_stability
+from bromwich.analysis.steady.proofs import is_proved_stable
 from bromwich.arrays import EPS, TINY, Array, Matrix, all_real, max_norm
 from bromwich.checks import as_times, shape_of
 from bromwich.engine.context import Context
@@ -181,7 +182,7 @@ class _Motion:
             floor = EPS * float(max_norm(state))
             return state - conservation.limit(pencil.times_mass(state), zero, floor=floor).x
 
-        if not is_proved_stable(self.context, conservation.solver):
+        if not is_proved_stable(self.context, conservation.solver, conservation.has_one_limit):
             probe_stability(self.setup, conservation.solver, transient, self.context.tally)
 
         if constant.value.any():

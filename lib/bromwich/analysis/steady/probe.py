@@ -1,4 +1,4 @@
-"""Establish that every mode decays, but for those that are conserved: by a proof, or else by a probe."""
+"""Where no proof applies, show by experiment that every mode decays, or find one that does not."""
 
 from __future__ import annotations
 
@@ -8,20 +8,16 @@ from math import sqrt
 
 import numpy as np
 import scipy.linalg as la
-import scipy.sparse as sp
 
 from bromwich.analysis.steady.equilibrium import CLOSED, unit
 from bromwich.analysis.steady.lasting import ROUNDINGS
 from bromwich.arrays import EPS, TINY, Array, max_norm, noise
-from bromwich.enclosure.discs import discs
-from bromwich.enclosure.enclose import ASYMMETRY
 from bromwich.enclosure.probes import LUCK
 from bromwich.engine.context import Context
 from bromwich.engine.setup import Setup
 from bromwich.engine.subproblems import Subproblems
 from bromwich.errors import AccuracyError, OutOfMemory
 from bromwich.linalg.arnoldi import Arnoldi
-from bromwich.linalg.factor import is_definite
 from bromwich.linalg.pencil import Pencil
 from bromwich.linalg.shifted import ShiftedSolver
 from bromwich.log import logger
@@ -34,60 +30,6 @@ STAGE_SHARE = 0.1  # of the size that counts as decayed: the error that a stage 
 RITZ_STEPS, RAYLEIGH_STEPS = 30, 4  # to find the mode that is left, and to refine it
 OFF_THE_MODE = 1 + 1e-9  # keeps a shift from being the eigenvalue exactly
 SHARP = 1e-6  # an eigenvalue that is known to this fraction of its size can be called undamped
-
-
-def is_proved_stable(context: Context, solver: ShiftedSolver) -> bool:
-    """`solver` is for the shift zero, or for a tiny one if something is conserved. Cheap proofs go first."""
-    for proof in (_by_discs, _by_positivity, _by_energy):
-        if proof(context, solver):
-            logger.debug("stability is proved %s", proof.__name__.replace("_", " ").strip())
-            return True
-    return False
-
-
-def _by_discs(context: Context, solver: ShiftedSolver) -> bool:
-    """Gershgorin's discs, of the rows or of the columns, touch the imaginary axis at zero at most."""
-    if context.pencil.weights is None:
-        return False
-    own = discs(context.pencil.A)
-    depths = -own.centres.real
-    slack = np.where(own.centres.imag == 0, 2 * CLOSED * EPS * depths, -ASYMMETRY * np.abs(own.centres))
-    return any(bool((radii <= depths + slack).all()) for radii in (own.rows, own.columns))
-
-
-def _by_positivity(context: Context, solver: ShiftedSolver) -> bool:
-    """A matrix with no negative entry off its diagonal is stable if A x < 0 for some x > 0."""
-    pencil = context.pencil
-    if solver.z or not context.workspace.spectrum.is_metzler():
-        return False
-    x = solver.solve(pencil.row_sums)
-    return bool((x > 0).all() and (pencil.A @ x < -CLOSED * EPS * (abs(pencil.A) @ x)).all())
-
-
-def _by_energy(context: Context, solver: ShiftedSolver) -> bool:
-    """M is positive definite and A + A* is negative definite, so u* M u falls.
-
-    If A is Hermitian, its eigenvalues are real. It is then enough that none lies above the solver's shift.
-    """
-    pencil, A = context.pencil, context.pencil.A
-    region = context.workspace.spectrum.enclosure(1 / (pencil.radius + TINY), context.tally).region
-    if region is None:
-        return False
-    is_hermitian = abs(A - A.T.conj()).max() <= ASYMMETRY * pencil.row_sums.min()
-    if solver.z and not is_hermitian:
-        return False
-    diagonal = sp.diags_array if sp.issparse(A) else np.diag
-    hermitian_part = (A + A.T.conj()) / 2
-    if is_hermitian:
-        own = discs(hermitian_part)
-        if (own.rows <= -own.centres.real * (1 + 2 * CLOSED * EPS)).all():
-            return True
-        margin = solver.z.real * (diagonal(np.ones(pencil.n)) if pencil.mass is None else pencil.mass)
-    else:
-        margin = diagonal(-ROUNDINGS * EPS * pencil.row_sums)
-    matrix = margin - hermitian_part
-    matrix = sp.csr_array(matrix) if sp.issparse(matrix) else matrix
-    return bool((matrix.diagonal().real > 0).all()) and is_definite(matrix, pencil.ordering())
 
 
 def probe_stability(
