@@ -75,7 +75,7 @@ def _by_dissipation(case: _Case) -> bool:
     else:
         margin = shift * (_diagonal(np.ones(pencil.n), A) if pencil.mass is None else pencil.mass)
     matrix = margin - hermitian_part
-    return bool((matrix.diagonal().real > 0).all()) and pencil.solvers.is_definite(matrix, context.tally)
+    return bool((matrix.diagonal().real > 0).all() and pencil.solvers.is_definite(matrix, context.tally))
 
 
 def _by_energy(case: _Case) -> bool:
