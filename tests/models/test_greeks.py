@@ -6,6 +6,7 @@ from scipy.stats import norm
 
 import bromwich as bw
 from bromwich.models import BlackScholes, Heston, HestonHullWhite
+from bromwich.models._valuation.plain import time_value
 from workbook.references import formulas
 from workbook.validation import option_sweep
 
@@ -42,7 +43,7 @@ def test_black_scholes_close_to_a_barrier(kind, barrier_kind, spot):
 def test_heston_against_the_fourier_integral():
     model = Heston(kappa=2, eta=0.09, sigma=0.4, rho=-0.4, r_f=0.01)
     contract = {"strike": 95, "maturity": 0.75, "spot": 100, "variance": 0.06}
-    errors = option_sweep.errors(model, contract, mesh_rtol=0.1)  # loose, so that three meshes do
+    errors = option_sweep.errors(model, contract)
     assert len(errors) == 11 and max(errors.values()) < 2e-3
 
 
@@ -69,9 +70,11 @@ def test_a_put_on_a_worthless_asset_has_the_derivatives_of_a_bond():
         assert greeks.parameters[name] == pytest.approx(exact[name], rel=1e-5)
 
 
-def test_a_refusal_names_the_greek_and_a_tolerance_that_is_met():
-    model, contract = BlackScholes(sigma=1e-12, r=0), {"strike": 100, "maturity": 1, "spot": 100}
-    with pytest.raises(bw.AccuracyError, match="the (gamma|vega|theta|derivative by)") as caught:
-        model.greeks(**contract)
+def test_a_refusal_names_the_greek_and_a_tolerance_that_is_met(monkeypatch):
+    monkeypatch.setattr(time_value, "LEVELS", time_value.LEVELS[:4])
+    contract = {"strike": 100, "maturity": 1, "spot": 100}
+    with pytest.raises(bw.AccuracyError, match="the (delta|gamma|vega|theta|derivative by)") as caught:
+        MODEL.greeks(**contract, mesh_rtol=1e-9)
     offered = float(str(caught.value).split("mesh_rtol=")[1].rstrip("."))
-    assert model.greeks(**contract, mesh_rtol=offered).delta == pytest.approx(0.5, rel=offered)
+    gamma = np.exp(-0.02) * norm.pdf(0.25) / 30
+    assert MODEL.greeks(**contract, mesh_rtol=offered).gamma == pytest.approx(gamma, rel=offered)

@@ -13,12 +13,13 @@ from typing import ClassVar, Self
 import numpy as np
 
 from bromwich.models._valuation.contracts import Contracts
-from bromwich.models._valuation.galerkin import Basis, Factor, Term
+from bromwich.models._valuation.galerkin import Factor, Splines, Term
 from bromwich.models._valuation.rate import Rate
 from bromwich.models._valuation.variance import Scales, Variance
 
 # For a closed formula f, the imaginary part of f(p + ih) / h is its derivative, with no cancellation.
 COMPLEX_STEP = 1e-30
+DERIVATIVE_SLACK = 100  # `jacobian` gets this times rtol, as in the defaults of the two functions
 MESH_RTOL = 2e-3
 ROUGH_MESH_RTOL = 1e-2  # where Feller's condition fails, v lingers at zero and prices are rougher
 
@@ -29,8 +30,8 @@ class Dynamics(ABC):
 
     #: A price below this share of the discounted strike gets the absolute tolerance of that amount.
     price_floor: ClassVar[float] = 1e-3
-    #: Between the knots of the first splines, in local lengths. With it, three meshes meet most tolerances.
-    coarsest_step: ClassVar[float] = 0.55
+    #: The fields that are the interest rate and the dividend yield, if those are constant.
+    constant_rates: ClassVar[tuple[str, ...]] = ()
     #: The unknowns at which finite differences stop refining.
     most_differences: ClassVar[int] = 200_000
 
@@ -47,9 +48,9 @@ class Dynamics(ABC):
         """The model with one parameter moved by the complex step."""
         return replace(self, **{name: getattr(self, name) + 1j * COMPLEX_STEP})
 
-    @abstractmethod
     def terms(self) -> list[Term]:
-        """The operator L of the pricing equation u_t = L u, where t is the time to maturity."""
+        """The operator L of the pricing equation u_t = L u, for splines. Only barriers need it."""
+        raise NotImplementedError
 
     @abstractmethod
     def log_discounts(self, contracts: Contracts) -> tuple[np.ndarray, np.ndarray]:
@@ -59,8 +60,8 @@ class Dynamics(ABC):
     def scales(self, contracts: Contracts) -> Scales:
         """The lengths in x that the mesh must cover and resolve."""
 
-    def bases(self, contracts: Contracts, step: float) -> list[Basis]:
-        """A basis for each coordinate after x."""
+    def bases(self, contracts: Contracts, step: float) -> list[Splines]:
+        """Splines for each coordinate after x."""
         return []
 
 
@@ -71,6 +72,8 @@ class ConstantVolatility(Dynamics):
     sigma: float
     r: float
     q: float
+
+    constant_rates: ClassVar[tuple[str, ...]] = ("r", "q")
 
     def terms(self) -> list[Term]:
         return [
@@ -112,6 +115,8 @@ class RandomVariance(_WithVariance):
     r_d: float
     r_f: float
 
+    constant_rates: ClassVar[tuple[str, ...]] = ("r_d", "r_f")
+
     def terms(self) -> list[Term]:
         return self.variance.terms() + _constant_rates(self.r_d, self.r_f)
 
@@ -121,7 +126,7 @@ class RandomVariance(_WithVariance):
     def scales(self, contracts: Contracts) -> Scales:
         return self.variance.scales(contracts)
 
-    def bases(self, contracts: Contracts, step: float) -> list[Basis]:
+    def bases(self, contracts: Contracts, step: float) -> list[Splines]:
         return [self.variance.basis(contracts, step)]
 
 
@@ -137,20 +142,11 @@ class RandomVarianceAndRate(_WithVariance):
 
     # Meshes cost more in three dimensions.
     price_floor: ClassVar[float] = 1e-2
-    coarsest_step: ClassVar[float] = 1.0
     most_differences: ClassVar[int] = 80_000
 
     @property
     def rate(self) -> Rate:
         return Rate(self.a, self.b, self.sigma_r)
-
-    def terms(self) -> list[Term]:
-        noise = Factor(order=1, fading=1)
-        with_asset = Term(self.rho_sr * self.sigma_r, (noise, Factor(power=0.5), noise))
-        with_variance = Term(
-            self.rho_vr * self.sigma * self.sigma_r, (Factor(), noise._replace(power=0.5), noise)
-        )
-        return [*self.variance.terms(), *self.rate.terms(), with_asset, with_variance]
 
     def log_discounts(self, contracts: Contracts) -> tuple[np.ndarray, np.ndarray]:
         return 0 * contracts.maturity, self.rate.log_bond(contracts.state[1], contracts.maturity)
@@ -163,11 +159,6 @@ class RandomVarianceAndRate(_WithVariance):
             narrow=np.hypot(scales.narrow, from_rate),
             wide=scales.wide + from_rate,
         )
-
-    def bases(self, contracts: Contracts, step: float) -> list[Basis]:
-        from_rate = np.sqrt(self.rate.integral_variance(contracts.maturity))
-        share = (from_rate / self.variance.scales(contracts).narrow).max()
-        return [self.variance.basis(contracts, step), self.rate.basis(contracts, share, step)]
 
 
 def _constant_rates(interest: float, dividend: float) -> list[Term]:

@@ -24,7 +24,7 @@ def typical_rates(dynamics: Dynamics, contracts: Contracts) -> tuple[float, floa
 
 
 def forward_values(dynamics: Dynamics, contracts: Contracts, with_greeks: bool) -> np.ndarray:
-    """The value of receiving sign (spot - strike) at maturity, in the rows that `on_mesh` describes."""
+    """The value of receiving sign (spot - strike) at maturity, as rows of values."""
     price = _price(dynamics, contracts)
     if not with_greeks:
         return price[None]

@@ -17,7 +17,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -46,20 +46,6 @@ class Term(NamedTuple):
 
     coefficient: float
     factors: tuple[Factor, ...] = ()
-
-
-class Basis(Protocol):
-    """The basis functions along one axis. They add up to 1, except next to a barrier."""
-
-    size: int
-    rows: np.ndarray
-    columns: np.ndarray
-
-    def entries(self, factor: Factor) -> np.ndarray:
-        """The entries of the factor's matrix at (`rows`, `columns`). `Factor()` gives the mass matrix."""
-
-    def at(self, y: np.ndarray, order: int = 0) -> tuple[np.ndarray, np.ndarray]:
-        """For each y, a row of the basis functions that matter there, and a row of their derivatives."""
 
 
 class Splines:
@@ -158,7 +144,7 @@ class Splines:
 class Space:
     """The products of one basis function from each axis. The last axis varies fastest."""
 
-    def __init__(self, *bases: Basis) -> None:
+    def __init__(self, *bases: Splines) -> None:
         self.bases = bases
         self.shape = tuple(basis.size for basis in bases)
         self.size = math.prod(self.shape)

@@ -9,9 +9,6 @@ In these units the payoff lies between 0 and 1, and is max(1 - exp(-sign (y - k)
 k = log(strike / level). For plain options the level is the strike and the speed is interest - dividend. Then
 one solution serves every strike, and the rates leave no convection. A barrier must stay on the end of the
 mesh, so there the level is the barrier and the speed is zero. Each k is then one start of the same equation.
-
-The values come as rows, with a column for each option: the price, and if they are asked for, delta, gamma,
-vega, theta, and the derivative by each parameter.
 """
 
 from __future__ import annotations
@@ -27,7 +24,7 @@ import scipy.sparse as sp
 import bromwich
 from bromwich.errors import AccuracyError
 from bromwich.models._valuation.contracts import Contracts
-from bromwich.models._valuation.dynamics import COMPLEX_STEP, Dynamics
+from bromwich.models._valuation.dynamics import COMPLEX_STEP, DERIVATIVE_SLACK, Dynamics
 from bromwich.models._valuation.forward import typical_rates
 from bromwich.models._valuation.galerkin import Factor, Space, Splines, Term
 from bromwich.models._valuation.knots import MARGIN, graded_knots
@@ -41,7 +38,6 @@ BARRIER_GRADING = 0.3  # and at a barrier, where the solution is least smooth
 STRONG_DRIFT = 0.1  # as a share of how far the spot can stray
 LONGEST_PATH = 2000  # widths, along which the drift may carry a kink before the mesh is refused
 BATCH_ENTRIES = 2_000_000  # coefficients that one solve may return, over all its times and starts
-DERIVATIVE_SLACK = 100  # `jacobian` gets this times rtol, as in the defaults of the two functions
 
 
 class OnMesh:
@@ -52,7 +48,6 @@ class OnMesh:
         t = contracts.maturity
         log_asset, log_cash = dynamics.log_discounts(contracts)
 
-        # A random rate is stood in for by a typical yield, and only its departure from that stays in L.
         interest, dividend = typical_rates(dynamics, contracts)
         self.is_call = int(contracts.sign > 0)
         self.decay = dividend if self.is_call else interest
@@ -185,7 +180,6 @@ class OnMesh:
             return -np.expm1(np.minimum(self.contracts.sign * (k - y), 0))
 
         asset = space.bases[0]
-        assert isinstance(asset, Splines)
         moments = np.transpose([asset.moments(partial(payoff, k), kink=k) for k in strikes])
         along_y = Space(asset).solve_mass(moments)
         return np.repeat(along_y, space.size // asset.size, axis=0)

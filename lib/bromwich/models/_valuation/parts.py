@@ -53,8 +53,8 @@ class Split(NamedTuple):
     by_splines: list[Part]
 
 
-def split(dynamics: Dynamics, contracts: Contracts, with_greeks: bool) -> Split:
-    """Finite differences take the mere prices of plain options, and splines take everything else."""
+def split(dynamics: Dynamics, contracts: Contracts) -> Split:
+    """Finite differences take the plain options, and splines take those whose barrier is in doubt."""
     is_plain = np.ones(len(contracts), dtype=bool)
     is_in_doubt = ~is_plain
     if contracts.barrier is not None:
@@ -67,7 +67,7 @@ def split(dynamics: Dynamics, contracts: Contracts, with_greeks: bool) -> Split:
     is_call_out = asset < cash
     holds_forward = holds_plain & (is_call_out != (contracts.sign > 0))
     has_time_value = holds_plain & (contracts.maturity > 0) & (asset > 0)
-    takes_differences = has_time_value & is_plain & (not with_greeks)
+    takes_differences = has_time_value & is_plain
 
     by_splines = [_part(contracts, is_in_doubt, -1 if contracts.knocks_in else 1)]
     for sign, is_out in (1, is_call_out), (-1, ~is_call_out):

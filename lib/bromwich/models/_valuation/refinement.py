@@ -11,6 +11,7 @@ from bromwich.models._valuation.dynamics import Dynamics
 from bromwich.models._valuation.on_mesh import OnMesh
 from bromwich.models._valuation.parts import Part
 
+COARSEST_STEP = 0.55  # between knots, in local lengths. From it, three meshes meet most tolerances.
 REFINEMENT = 0.75  # of the step between knots, from one mesh to the next
 MOST_MESHES = 12
 FEWEST_MESHES = 3  # which give two changes, and so an estimate of the error
@@ -29,7 +30,7 @@ def spline_values(
     equations = [OnMesh(dynamics, part.contracts) for part in parts]
     history: list[np.ndarray] = []
     first = 1 if with_greeks else 0  # derivatives need finer meshes
-    all_steps = dynamics.coarsest_step * REFINEMENT ** (first + np.arange(MOST_MESHES))
+    all_steps = COARSEST_STEP * REFINEMENT ** (first + np.arange(MOST_MESHES))
     for steps in np.split(all_steps, range(FEWEST_MESHES, MOST_MESHES)):  # the first three, then one by one
         meshes = [[equation.space(step) for step in steps] for equation in equations]
         if history and max(spaces[-1].size for spaces in meshes) > MOST_UNKNOWNS:

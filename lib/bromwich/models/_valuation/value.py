@@ -51,7 +51,7 @@ def _settled(
     mesh_rtol = _checks.number("mesh_rtol", mesh_rtol, "positive")
     rtol = _checks.number("rtol", rtol, "positive")
     _check_range(dynamics, contracts)
-    parts = split(dynamics, contracts, with_greeks)
+    parts = split(dynamics, contracts)
     values = np.where(parts.holds_forward, forward_values(dynamics, contracts, with_greeks), 0.0)
     errors = np.zeros(values.shape)
     floors = _floors(dynamics, contracts, with_greeks)
@@ -59,11 +59,11 @@ def _settled(
     # No contract has parts of both kinds, so each kind is refined by itself.
     indices = parts.by_differences.indices
     if len(indices):
-        refinements = time_values(dynamics, parts.by_differences.contracts, rtol)
-        time_value, errors[0, indices] = _settle(
-            refinements, values[0, indices], floors[0, indices], mesh_rtol
+        refinements = time_values(dynamics, parts.by_differences.contracts, rtol, with_greeks)
+        time_value, errors[:, indices] = _settle(
+            refinements, values[:, indices], floors[:, indices], mesh_rtol
         )
-        values[0, indices] += time_value
+        values[:, indices] += time_value
     if parts.by_splines:
         refinements = spline_values(dynamics, parts.by_splines, values.shape, rtol, with_greeks)
         from_splines, error = _settle(refinements, values, floors, mesh_rtol)

@@ -29,34 +29,39 @@ FURTHEST = 16  # in the logarithm. However fat its tails, a martingale grows by 
 CENTRAL_PECLET = 4  # up to this, differences in v are central. From twice this they are upwind.
 
 
-def equation(dynamics: Dynamics, options: Scaled, level: int) -> tuple[Grid, sp.csr_array]:
-    """The grid, and the operator of the put's equation on it."""
-    if isinstance(dynamics, ConstantVolatility):
-        deviation = dynamics.scales(options.puts).deviation
-        axis = _asset_axis(options, deviation, deviation, ONE_AXIS_REFINEMENT * level)
-        grid = Grid(axis)
-        return grid, grid.term(dynamics.sigma**2 * axis.points**2 / 2, axis.derivative(2))
-    if isinstance(dynamics, RandomVariance):
-        S = _asset_axis(options, *_spreads(dynamics.variance, options.puts), level)
-        grid = Grid(S, _variance_axis(dynamics.variance, options.puts, level))
-        return grid, _heston_operator(dynamics.variance, grid, level)
-    assert isinstance(dynamics, RandomVarianceAndRate)
-    return _with_random_rate(dynamics, options, level)
+def grid_for(model: Dynamics, options: Scaled, level: int) -> Grid:
+    """The forward's axis, followed by those of the variance and the rate if the model has them."""
+    puts = options.puts
+    if isinstance(model, ConstantVolatility):
+        deviation = model.scales(puts).deviation
+        return Grid(_asset_axis(options, deviation, deviation, ONE_AXIS_REFINEMENT * level))
 
+    assert isinstance(model, RandomVariance | RandomVarianceAndRate)
+    narrow, wide = _spreads(model.variance, puts)
+    V = _variance_axis(model.variance, puts, level)
+    if isinstance(model, RandomVariance):
+        return Grid(_asset_axis(options, narrow, wide, level), V)
 
-def _with_random_rate(model: RandomVarianceAndRate, options: Scaled, level: int) -> tuple[Grid, sp.csr_array]:
-    narrow, wide = _spreads(model.variance, options.puts)
-    from_rate = np.sqrt(model.rate.integral_variance(options.puts.maturity))
+    from_rate = np.sqrt(model.rate.integral_variance(puts.maturity))
     S = _asset_axis(options, np.hypot(narrow, from_rate), wide + from_rate, level)
-    V = _variance_axis(model.variance, options.puts, level)
-    rates = model.rate.nodes(options.puts, (from_rate / narrow).max(), extra=2 * np.log2(level))
-    R = Axis(rates, "free", "free", stencil=len(rates))
+    rates = model.rate.nodes(puts, (from_rate / narrow).max(), level)
+    return Grid(S, V, Axis(rates, "free", "free", stencil=len(rates)))
 
-    grid = Grid(S, V, R)
+
+def operator_on(grid: Grid, model: Dynamics, options: Scaled, level: int) -> sp.csr_array:
+    """The operator of the put's equation. The model may have been nudged by a complex step."""
+    if isinstance(model, ConstantVolatility):
+        (S,) = grid.axes
+        return grid.term(model.sigma**2 * S.points**2 / 2, S.derivative(2))
+    if isinstance(model, RandomVariance):
+        return _heston_operator(model.variance, grid, level)
+
+    assert isinstance(model, RandomVarianceAndRate)
+    S, V, R = grid.axes
     s, v, r = grid.coordinates()
     d_s, d_v, d_r = S.derivative(1), V.derivative(1), R.derivative(1)
     below_ceiling = v < V.nodes[-1]
-    return grid, (
+    return (
         _heston_operator(model.variance, grid, level)
         + grid.term(model.rho_sr * model.sigma_r * s * np.sqrt(v), d_s, None, d_r)
         + grid.term(below_ceiling * model.rho_vr * model.sigma * model.sigma_r * np.sqrt(v), None, d_v, d_r)
@@ -87,7 +92,7 @@ def _asset_axis(options: Scaled, narrow: np.ndarray, wide: np.ndarray, level: in
 
 
 def _spreads(variance: Variance, puts: Contracts) -> tuple[np.ndarray, np.ndarray]:
-    """`narrow` and `wide` for Heston's model. The first is the mean total variance over a plausible root."""
+    """`narrow` and `wide` for Heston's model. A volatile variance makes the first less than the deviation."""
     total = variance.total(puts)
     narrow = total / np.sqrt(total + (variance.sigma * variance.memory(puts) / 2) ** 2)
     return narrow, variance.scales(puts).wide
@@ -109,8 +114,8 @@ def _heston_operator(variance: Variance, grid: Grid, level: int) -> sp.csr_array
 
     # Where drift outweighs diffusion, central differences have barely damped modes far up the imaginary
     # axis. Upwind differences are blended in there, with a weight that is the same at every level.
-    drift = variance.kappa * (variance.eta - V.points)
-    diffusion = np.maximum(variance.sigma**2 * V.points, 1e-100)
+    drift = np.real(variance.kappa * (variance.eta - V.points))
+    diffusion = np.maximum(variance.sigma.real**2 * V.points, 1e-100)
     peclet = abs(drift) * np.gradient(V.points) * level / diffusion
     weight = np.clip(peclet / CENTRAL_PECLET - 1, 0, 1)
     upwind = V.derivative(1, np.sign(drift).astype(int))

@@ -19,17 +19,17 @@ class Scaled:
     ----------
     puts : Contracts
         The options as puts, which are what is solved for.
-    interest : float
-        The rate that has been scaled out.
+    interest, dividend : float
+        The rates that have been scaled out.
     unit : ndarray
-        The strike, discounted at that rate.
+        The strike, discounted at that interest.
     forward, bond : ndarray
         Today's values of the asset and of the strike in that unit. `bond` is 1 unless the rate is random.
     """
 
     def __init__(self, dynamics: Dynamics, contracts: Contracts) -> None:
         self.puts = contracts.plain(-1)
-        self.interest = typical_rates(dynamics, contracts)[0]
+        self.interest, self.dividend = typical_rates(dynamics, contracts)
         self.unit = contracts.strike * np.exp(-self.interest * contracts.maturity)
         asset, cash = present_values(dynamics, contracts)
         self.forward, self.bond = asset / self.unit, cash / self.unit
