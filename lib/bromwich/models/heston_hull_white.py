@@ -14,7 +14,7 @@ from bromwich.models._differences import Axis, sinh_mesh
 from bromwich.models._grid import TOP, TOP_SLOPE, Grid
 from bromwich.models._valuation import value
 from bromwich.models._valuation.contracts import BarrierKind, Contracts, Kind, as_contracts
-from bromwich.models._valuation.dynamics import RandomVarianceAndRate
+from bromwich.models._valuation.dynamics import ROUGH_MESH_RTOL, RandomVarianceAndRate
 from bromwich.models.greeks import Greeks
 from bromwich.models.problem import Problem
 
@@ -136,12 +136,14 @@ class HestonHullWhite:
         rate: ArrayLike | None = None,
         barrier: ArrayLike | None = None,
         barrier_kind: BarrierKind | None = None,
-        mesh_rtol: float | None = None,
+        mesh_rtol: float = ROUGH_MESH_RTOL,
         rtol: float = 1e-8,
     ) -> Greeks:
         """The prices of options and their derivatives, as in `Heston.greeks`. A barrier is refused.
 
-        The derivative by `b` holds today's rate fixed, even if `rate` is left to its default.
+        Meshes cost more in three dimensions, so `mesh_rtol` is 0.01 by default, and is relative to at least
+        a tenth of a derivative's usual size. The derivative by `b` holds today's rate fixed, even if
+        `rate` is left to its default.
         """
         contracts, shape = self._contracts(
             kind, strike, maturity, spot, variance, rate, barrier, barrier_kind

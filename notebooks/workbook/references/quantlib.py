@@ -1,4 +1,4 @@
-"""The same European calls priced by QuantLib, as an outside reference. Maturities are whole days."""
+"""The same options priced by QuantLib, as an outside reference. Maturities are whole days."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from typing import Any
 
 import QuantLib as ql
 
-from bromwich.models import Heston, HestonHullWhite
+from bromwich.models import BlackScholes, Heston, HestonHullWhite
 
 YEAR = ql.Actual365Fixed()
 
@@ -44,6 +44,47 @@ def heston_hull_white_call(
         process = ql.HullWhiteProcess(curve, model.a, model.sigma_r)
         engine = ql.FdHestonHullWhiteVanillaEngine(heston, process, model.rho_sr, *mesh)
     return _call(engine, strike, maturity)
+
+
+def barrier_by_formula(model: BlackScholes, **contract: Any) -> float:
+    """QuantLib's closed form. The contract is given as to `price`, with scalars."""
+    option = _barrier_option(**contract)
+    option.setPricingEngine(ql.AnalyticBarrierEngine(_lognormal(model, contract["spot"])))
+    return option.NPV()
+
+
+def barrier_by_differences(
+    model: BlackScholes | Heston, mesh: tuple[int, ...], **contract: Any
+) -> dict[str, float]:
+    """The price, delta, gamma and theta from one run of QuantLib's finite differences, in its default scheme.
+
+    `mesh` counts the steps in time, the points in the spot, and for Heston those in the variance.
+    """
+    if isinstance(model, Heston):
+        heston = _heston(model, _flat(model.r_d), _flat(model.r_f), contract["spot"], contract["variance"])
+        engine = ql.FdHestonBarrierEngine(heston, *mesh)
+    else:
+        engine = ql.FdBlackScholesBarrierEngine(_lognormal(model, contract["spot"]), *mesh)
+    option = _barrier_option(**contract)
+    option.setPricingEngine(engine)
+    return {"price": option.NPV(), "delta": option.delta(), "gamma": option.gamma(), "theta": option.theta()}
+
+
+def _barrier_option(
+    *, kind: str = "call", strike: float, maturity: float, barrier: float, barrier_kind: str, **market: float
+) -> Any:
+    barrier_type = getattr(ql.Barrier, barrier_kind.title().replace("-And-", ""))
+    payoff = ql.PlainVanillaPayoff(getattr(ql.Option, kind.title()), float(strike))
+    exercise = ql.EuropeanExercise(_today() + _days(maturity))
+    return ql.BarrierOption(barrier_type, float(barrier), 0.0, payoff, exercise)
+
+
+def _lognormal(model: BlackScholes, spot: float) -> Any:
+    quote = ql.QuoteHandle(ql.SimpleQuote(float(spot)))
+    volatility = ql.BlackConstantVol(_today(), ql.NullCalendar(), model.sigma, YEAR)
+    return ql.BlackScholesMertonProcess(
+        quote, _flat(model.q), _flat(model.r), ql.BlackVolTermStructureHandle(volatility)
+    )
 
 
 def _today() -> Any:

@@ -30,6 +30,8 @@ class Dynamics(ABC):
 
     #: A price below this share of the discounted strike gets the absolute tolerance of that amount.
     price_floor: ClassVar[float] = 1e-3
+    #: The same for a Greek, as a share of its usual size.
+    greek_floor: ClassVar[float] = 1e-2
     #: The fields that are the interest rate and the dividend yield, if those are constant.
     constant_rates: ClassVar[tuple[str, ...]] = ()
     #: The unknowns at which finite differences stop refining.
@@ -142,6 +144,7 @@ class RandomVarianceAndRate(_WithVariance):
 
     # Meshes cost more in three dimensions.
     price_floor: ClassVar[float] = 1e-2
+    greek_floor: ClassVar[float] = 1e-1
     most_differences: ClassVar[int] = 80_000
 
     @property

@@ -17,7 +17,6 @@ from bromwich.models._valuation.plain.time_value import time_values
 from bromwich.models._valuation.refinement import spline_values
 from bromwich.models.greeks import Greeks
 
-GREEK_FLOOR = 1e-2  # a Greek below this share of its usual size gets the absolute tolerance of that amount
 LEAST_PARAMETER = 0.1  # the size that is taken for a parameter that is smaller
 QUANTITIES = ("price", "delta", "gamma", "vega", "theta")
 
@@ -118,7 +117,7 @@ def _floors(dynamics: Dynamics, contracts: Contracts, with_greeks: bool) -> np.n
         with np.errstate(all="ignore"):  # options with no spot or no time left are on no mesh
             usual = [asset / spot, asset / spot / spot / deviation, asset * np.sqrt(t), asset * deviation / t]
         usual += [asset * deviation / max(abs(getattr(dynamics, x)), LEAST_PARAMETER) for x in dynamics.names]
-        floors += [GREEK_FLOOR * size for size in usual]
+        floors += [dynamics.greek_floor * size for size in usual]
     return np.fmax(floors, np.finfo(float).tiny)
 
 

@@ -1,0 +1,67 @@
+"""Barrier options against QuantLib's finite-difference engines, at equal error in the price.
+
+Those engines take a mesh and not a tolerance, so we try a table of meshes. Their errors in time and in space
+have opposite signs, and may cancel on a coarse mesh. That gives two ways to choose, and both are reported.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from typing import Any
+
+from bromwich.models import BlackScholes, Heston
+from workbook.benchmarks.timing import timed
+from workbook.references import quantlib
+
+# Steps in time, points in the spot, and points in the variance. More of the last hardly change the price.
+MESHES = {
+    BlackScholes: list(product([100, 200, 400, 800, 1600, 3200], [100, 200, 400, 800])),
+    Heston: list(product([50, 100, 200, 400, 800], [100, 200, 400], [25])),
+}
+REPEAT_BUDGET = 0.02  # seconds within which a quick run is repeated
+
+
+@dataclass(frozen=True)
+class Run:
+    """One run of QuantLib. `error` is the relative error of its price."""
+
+    mesh: tuple[int, ...]
+    values: dict[str, float]
+    error: float
+    seconds: float
+
+
+def quantlib_runs(model: BlackScholes | Heston, contract: dict[str, Any], exact: float) -> list[Run]:
+    """Run the model's engine on each of its `MESHES`."""
+    runs = []
+    for mesh in MESHES[type(model)]:
+        values, seconds = timed(
+            partial(quantlib.barrier_by_differences, model, mesh, **contract), REPEAT_BUDGET
+        )
+        runs.append(Run(mesh, values, abs(values["price"] / exact - 1), seconds))
+    return runs
+
+
+def luckiest(runs: list[Run], target: float) -> Run:
+    """The smallest mesh that meets the target. Only someone who knows the price could pick it."""
+    return _smallest([run for run in runs if run.error <= target], target)
+
+
+def converged(runs: list[Run], target: float) -> Run:
+    """The smallest mesh that meets the target, and still does if it is refined in any direction."""
+
+    def stays(run: Run) -> bool:
+        finer = [other for other in runs if all(a >= b for a, b in zip(other.mesh, run.mesh, strict=True))]
+        return all(other.error <= target for other in finer)
+
+    return _smallest([run for run in runs if stays(run)], target)
+
+
+def _smallest(runs: list[Run], target: float) -> Run:
+    if not runs:
+        raise ValueError(
+            f"QuantLib did not reach the error {target:g} on any mesh. Add finer ones to MESHES."
+        )
+    return min(runs, key=lambda run: run.mesh[0] * run.mesh[1])
