@@ -32,6 +32,7 @@ from bromwich.problem.assembly import assemble
 from bromwich.problem.cycles import expanded
 from bromwich.problem.forcing import Forcing
 from bromwich.problem.signals import Input
+from bromwich.routes.forecast import CALL_WORK
 from bromwich.routes.interval import Interval, Unsuited
 from bromwich.routes.reduced.route import BASIS_RATIO, Reduced
 from bromwich.routes.reduced.task import ALIVE, POLE_RANGE, POLE_TIME, rounded
@@ -42,6 +43,7 @@ LEAST_UNKNOWNS = 100  # with fewer, the general methods take the dense route and
 AIM = 0.5  # of what is allowed, for the last change in the result
 FAST_GAIN = 1.1  # at best the error falls by exp(-1.1) with each vector, so no smaller basis is tried
 DEARER = 10.0  # than the series by its forecast, the reduced route may be; the general methods cost as much
+LEAST_WORK = 1e8  # operations that the general methods spend on their many calls of the engine
 DAMPED = 0.5  # a mode with |Im z| below this fraction of -Re z is too near the axis to be missed
 SECTOR, NEAR = 3.0, 300.0  # no basis of modest size holds a mode beyond |Im z| = SECTOR |Re z| + NEAR / t
 GROWING = 5.0  # nor one with Re z t above this
@@ -125,7 +127,8 @@ def _points_off_the_axis(request: Request, youngest: float) -> Array:
     route = Reduced(workspace, whole, tally)
     if route.enclosure.region is None:
         raise Unsuited("the mass matrix is not positive definite")
-    if stats.products and not stats.solves and route.work > DEARER * stats.products * pencil.product_work:
+    series_work = stats.products * (pencil.product_work + CALL_WORK)
+    if series_work and not stats.solves and route.work > DEARER * series_work + LEAST_WORK:
         raise Unsuited("products are cheaper than solves")
     modes = route.modes(tally)
     modes = modes[modes.real * youngest > ALIVE]

@@ -6,7 +6,7 @@ weight, the adjoint state has one. So panels end at the breaks, and are graded t
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -57,6 +57,13 @@ class Panels:
 
     def can_be_split(self, end: float) -> Array:
         return self.widths > 4 * resolution(self.right, end)
+
+    def cut_once(self, middle: float, end: float) -> Panels:
+        """The same panels, each cut in two if it can be, so that they have other nodes."""
+        can = self.can_be_split(end)
+        halves, others = self[can].split(np.zeros(can.sum(), bool), 0.0, middle, end), self[~can]
+        joined = Panels(*(np.r_[x, y] for x, y in zip(astuple(halves), astuple(others), strict=True)))
+        return joined[np.argsort(joined.left)]
 
     def split(self, unresolved: Array, radius: float, middle: float, end: float) -> Panels:
         """Cut each panel at the fraction `middle`, and grade it towards a break at either end.

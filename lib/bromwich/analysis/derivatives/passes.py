@@ -14,7 +14,7 @@ from __future__ import annotations
 import numpy as np
 
 from bromwich.analysis.derivatives.objective import Objective, Parts, largest
-from bromwich.analysis.derivatives.quadrature import Sums, integrate
+from bromwich.analysis.derivatives.quadrature import HALF, Sums, integrate
 from bromwich.analysis.derivatives.systems import adjoint_setup
 from bromwich.arrays import TWO_RUN_MARGIN
 from bromwich.errors import AccuracyError
@@ -26,7 +26,7 @@ AIM = 0.1  # of what is allowed, in a tighter pass
 LOOSEST, FINEST = 1e-6, 1e-12  # tolerances for the engine and the panels
 APART = 30.0  # the least ratio of the tolerances of two passes, so that they share no basis or series
 NOT_FAR = 1e3  # a bound that is too large by less than this is probably just pessimistic
-MIDDLES = (0.5, 0.47, 0.53, 0.44, 0.56, 0.41)  # at which each pass cuts its panels, for other nodes
+MIDDLES = (HALF, 0.47, 0.53, 0.44, 0.56, 0.41)  # at which each pass cuts its panels, for other nodes
 DECAYED = 1e3  # u and p have decayed if the terms are so much smaller than their peaks suggest
 VANISHED = 1e-11  # a gradient that is so small beside what the peaks suggest cannot be told from zero
 

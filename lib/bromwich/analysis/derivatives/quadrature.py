@@ -30,6 +30,7 @@ from bromwich.method.automatic import windows
 from bromwich.problem.forcing import IMPULSE, Forcing, Term
 from bromwich.problem.goal import Goal
 
+HALF = 0.5
 THIN = 1e-4  # of the last time: a thinner panel gives the slope of u to few digits
 UNRESOLVED = 1e-2  # a polynomial whose tail is more than this fraction of it shows nothing of the function
 COPIES = 8  # of the values at the nodes, that are held at once
@@ -56,6 +57,7 @@ class Sums:
 def integrate(objective: Objective, adjoint: Setup, aim: Goal, middle: float) -> Sums:
     """One pass, with the tolerance `aim` for the engine and the panels, which are cut at `middle`.
 
+    If that is not HALF, every panel is cut, so that the pass shares no node with another.
     The gradient is a sum over the starts, and over windows of the weights' times.
     """
     parts = objective.first_terms()
@@ -100,6 +102,8 @@ class _Integral:
     def add_to(self, sums: Sums, middle: float) -> None:
         """Split the panels until each is accurate, and add them up."""
         panels = self.breaks.panels()
+        if middle != HALF:
+            panels = panels.cut_once(middle, self.breaks.end)
         bounds: dict[str, list[Array]] = defaultdict(list)
         room = min(self.limits.memory / 2, BATCH_BYTES)
         size = max(int(room / (COPIES * COMPLEX_BYTES * (ORDER + 2) * self.pencil.n)), 1)
