@@ -124,6 +124,43 @@ def test_a_metastable_chain_is_right_or_refused(barrier):
         assert barrier < 1e-12 and "slowly" in str(error)
 
 
+@pytest.mark.parametrize("people", [20, 200])
+@pytest.mark.parametrize("backward", [False, True])
+def test_an_epidemic_that_dies_out_rarely_is_not_taken_to_persist(people, backward):
+    ill = np.arange(people + 1.0)
+    Q, _ = birth_and_death(3 * (ill * (1 - ill / people))[:-1], ill[1:])
+    A, u0, exact = (Q.T, 1 + ill, 1 + 0 * ill) if backward else (Q, 1.0 * (ill == 9), 1.0 * (ill == 0))
+    try:
+        assert_close(bw.steady_state(A, u0=u0), exact)
+    except bw.AccuracyError as error:
+        assert people > 20 and "slowly" in str(error)
+
+
+def test_a_chain_that_loses_some_of_its_probability():
+    assert_close(bw.steady_state([[-4.0, 0], [1, 0]], u0=[1, 0]), [0, 0.25])
+
+
+def test_a_faint_resonance_hidden_in_a_large_system():
+    A, v, _ = hide(rotation(20 * np.pi, 1e-4), [0, 1e-10], m=12)
+    _, u0, rates, transform = plate(12)
+    modes = np.r_[transform(transform(u0) * np.exp(rates) / -np.expm1(rates)), 0, 1e-10 / np.expm1(1e-4)]
+    normal = np.isin(np.arange(146), [5, 72, 144, 145]) / 2
+    exact = modes - 2 * normal * (normal @ modes)
+    assert_close(bw.steady_state(A, source=bw.Periodic(bw.Impulse(v), 1.0)), exact, peak=1)
+
+
+def test_the_callers_solver_is_used():
+    A, b, rates, transform = plate(6)
+    matrices = []
+
+    def solver(S):
+        matrices.append(S)
+        return lambda r: r / S.diagonal()
+
+    assert_close(bw.steady_state(A, source=b, solver=solver), transform(-transform(b) / rates))
+    assert abs(matrices[0] + A).max() == 0
+
+
 def test_absorbing_states_from_a_block_of_starts():
     assert_close(bw.steady_state(RUIN, u0=np.eye(3)), [[1, 0.25, 0], [0, 0, 0], [0, 0.75, 1]])
 
@@ -193,6 +230,9 @@ def test_a_conserved_quantity_that_is_no_plain_sum():
         ([[1e-3]], {}, r"grows like exp\(0.001 t\)"),
         ([[-1, 0], [0, 1e4]], {}, "grows"),
         (rotation(5.0, -1e-6), {}, "grows"),
+        ([[0, 1], [4, -0.1]], {}, "grows"),
+        ([[0, 1], [-4, 0.1]], {}, "grows"),
+        (-liouvillian(np.array([[0, 1], [1, 2]]), [np.eye(2, k=1)]), {"u0": 0}, "grows"),
         (la.block_diag(RUIN, 0.1), {"u0": 0}, "grows"),
         ([[0, 1], [0, 0]], {"u0": 0}, "grows like a power of t"),
         (rotation(5.0), {"source": [1, 0]}, "undamped mode of angular frequency 5"),

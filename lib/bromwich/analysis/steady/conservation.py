@@ -18,9 +18,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
-from bromwich.analysis.steady.equilibrium import CLOSED, MOST_CORRECTIONS, unit
+from bromwich.analysis.steady.chains import Chain, Sums
+from bromwich.analysis.steady.equilibrium import MOST_CORRECTIONS, unit
 from bromwich.analysis.steady.lasting import ROUNDINGS
 from bromwich.arrays import EPS, TINY, Array, Matrix, max_norm, noise
 from bromwich.enclosure.probes import check_regular
@@ -58,7 +58,7 @@ class Conservation:
     defects : ndarray
         What is taken off the diagonal of A, so that sums which are zero but for rounding are exactly zero.
     is_generator : bool
-        Whether A generates a Markov chain. All its conserved quantities are then exact, and none may drift.
+        Whether A generates a Markov chain. Its conserved quantities are then exact, and none may drift.
     solver : ShiftedSolver
         For the shift s.
     """
@@ -66,10 +66,14 @@ class Conservation:
     def __init__(self, context: Context, rtol: float) -> None:
         self.context, self.pencil, self.rtol = context, context.pencil, rtol
         self.sizes = abs(self.pencil.A)
-        self.defects, is_closed = _defects(self.pencil.A, self.sizes)
-        self.is_generator = is_closed and context.workspace.spectrum.is_metzler()
+        sums = Sums.of(self.pencil.A)
+        self.defects = sums.defects()
+        is_metzler = context.workspace.spectrum.is_metzler()
+        self.is_generator = is_metzler and bool((sums.closed | sums.losing).all())
         self._without_source = _bordered(self.pencil.A, np.zeros(self.pencil.n))
         self._random_limit = self._choose_shift()
+        if self.is_generator:
+            self._check_classes(sums)
 
     def limit(
         self, amount: Array, constant: Array, rounding: Array | float = 0.0, floor: float = 0.0
@@ -105,22 +109,34 @@ class Conservation:
                 return Limit(estimate, change + noise_level, drifts, largest)
         return Limit(x, np.inf, False, largest)
 
-    def check_unique(self, limit: Array) -> None:
-        """The limits of a connected chain are multiples of one vector, unless a rate was too slow to show."""
-        if not self.is_generator or connected_components(self.sizes > 0, connection="strong")[0] > 1:
-            return
-        if not self._is_like_the_random_limit(limit):
-            raise _too_slow()
-
     def has_one_limit(self) -> bool:
         """Whether a second random start settles into a multiple of the limit of the first."""
-        start = self.pencil.times_mass(1 + np.abs(noise(self.pencil.n, 9)))
-        return self._is_like_the_random_limit(self.limit(start, 0 * start).x)
+        first, second = self._random_limit, self._free_limit(self._random_start(seed=9))
+        largest = np.abs(first).argmax()
+        return self._is_negligible(second / second[largest] - first / first[largest])
 
-    def _is_like_the_random_limit(self, limit: Array) -> bool:
-        largest = np.abs(self._random_limit).argmax()
-        multiple = limit[largest] / self._random_limit[largest]
-        return bool(max_norm(limit - multiple * self._random_limit) <= ALIKE * self.rtol * max_norm(limit))
+    def _check_classes(self, sums: Sums) -> None:
+        """Refuse a chain in which something that must decay is too slow even to drift, as a rare escape is.
+
+        Nothing may be left of the transient states, and each closed class has limits of only one shape.
+        """
+        chain, first = Chain.of(sums), self._random_limit
+        left = chain.transient * first
+        if sums.by_rows and chain.transient.any():  # then it is their starts that must leave nothing
+            left = self._free_limit(1.0 * chain.transient)
+        second = self._free_limit(self._random_start(seed=9))
+        difference = chain.shapes(first) - chain.shapes(second)
+        if not (self._is_negligible(left / (1 + max_norm(first))) and self._is_negligible(difference)):
+            raise _too_slow()
+
+    def _is_negligible(self, relative: Array) -> bool:
+        return bool(max_norm(relative) <= ALIKE * self.rtol)
+
+    def _random_start(self, seed: int) -> Array:
+        return 1 + np.abs(noise(self.pencil.n, seed))
+
+    def _free_limit(self, start: Array) -> Array:
+        return self.limit(self.pencil.times_mass(start), 0 * start, floor=EPS).x
 
     def _step(self, x: Array, amount: Array | None, bordered: _Bordered, floor: float) -> tuple[Array, float]:
         """One Euler step from x, or from the `amount` M x, refined to the last digit. Also its error."""
@@ -149,7 +165,7 @@ class Conservation:
         a decay chain, so each further shift follows the leak that the one before has shown.
         """
         pencil, tally = self.pencil, self.context.tally
-        start, zero = 1 + np.abs(noise(pencil.n, 6)), np.zeros(pencil.n)
+        start, zero = self._random_start(seed=6), np.zeros(pencil.n)
         shift, tried, largest = SEPARATIONS[0] * EPS * (pencil.radius or 1.0), [], 0.0
         for _ in range(MOST_SHIFTS):
             tried.append(shift)
@@ -196,16 +212,6 @@ def _too_slow() -> AccuracyError:
 
 def _is_near(shift: float, others: list[float]) -> bool:
     return any(other / SAME_SHIFT < shift < other * SAME_SHIFT for other in others)
-
-
-def _defects(A: Matrix, sizes: Matrix) -> tuple[Array, bool]:
-    """The sums of the columns, or of the rows, that are zero but for rounding, and whether all are."""
-    ones = np.ones(A.shape[0])
-    transposed = sp.csr_array(A.T) if sp.issparse(A) else A.T
-    sides = [(transposed, sizes.T @ ones), (A, sizes @ ones)]
-    closed = [np.abs(matrix @ ones) <= CLOSED * EPS * scale for matrix, scale in sides]
-    side = int(closed[1].sum() > closed[0].sum())
-    return (AccurateMatrix(sides[side][0]) @ ones) * closed[side], bool(closed[side].all())
 
 
 @dataclass(frozen=True)

@@ -205,8 +205,6 @@ class _Motion:
         for j, start in enumerate(starts):
             last_digit = EPS * float(max(max_norm(start), deposited))
             free = conservation.limit(pencil.times_mass(start) + deposit.value, zero, floor=last_digit)
-            if max_norm(free.x) > np.sqrt(EPS) * last_digit / EPS:
-                conservation.check_unique(free.x)
             self.levels[j] += free.x
             self.errors[j] += np.inf if free.drifts else free.error
             self.floors[j] = ROUNDINGS**2 * last_digit
