@@ -21,7 +21,9 @@ from bromwich.linalg.balance import rescale
 from bromwich.linalg.factor import is_definite
 from bromwich.linalg.tasks import checkpoint
 
-STRONG = 0.25  # of the most negative entry in its row: the usual threshold for a strong connection
+# A connection is strong from this fraction of the most negative entry in its row. The usual 0.25 of flat
+# meshes lets in the weak directions of thin hexahedra.
+STRONG = 0.5
 COARSEST = 300  # unknowns, for which a dense inverse costs less than the overhead of further levels
 LEAST_COARSENING = 0.9  # a level that keeps more of its unknowns than this does not repay its cost
 HARMLESS_LACK = 0.05  # of diagonal dominance, relative to the diagonal: too little to be worth a copy
@@ -32,20 +34,16 @@ class _Sweeps:
     """Gauss and Seidel's sweeps for one matrix.
 
     They converge for a positive definite matrix, and for one whose rows are diagonally dominant. Unless the
-    matrix is `hermitian`, they use a copy whose diagonal has been raised until it is dominant.
+    matrix is `hermitian`, they use a copy whose diagonal has been raised where convection outweighs it.
     """
 
     def __init__(self, matrix: sp.csr_array, hermitian: bool) -> None:
         from pyamg.relaxation.relaxation import gauss_seidel
 
         self._sweep, self._matrix = gauss_seidel, matrix
-        self._raised: Array | None = None
-        if not hermitian:
-            diagonal = matrix.diagonal()
-            lack = np.maximum(abs(matrix) @ np.ones(len(diagonal)) - 2 * np.abs(diagonal), 0)
-            if (lack > HARMLESS_LACK * np.abs(diagonal)).any():
-                self._raised = lack * (np.exp(1j * np.angle(diagonal)) if np.iscomplexobj(matrix) else 1)
-                self._matrix = with_short_indices(sp.csr_array(matrix + sp.diags_array(self._raised)))
+        self._raised = None if hermitian else _raise_of_diagonal(matrix)
+        if self._raised is not None:
+            self._matrix = with_short_indices(sp.csr_array(matrix + sp.diags_array(self._raised)))
 
     def forwards(self, b: Array) -> Array:
         """One sweep from x = 0."""
@@ -123,6 +121,18 @@ def with_short_indices(matrix: Matrix) -> Matrix:
     matrix.indices = matrix.indices.astype(np.intc, copy=False)
     matrix.indptr = matrix.indptr.astype(np.intc, copy=False)
     return matrix
+
+
+def _raise_of_diagonal(matrix: sp.csr_array) -> Array | None:
+    """What each row lacks of diagonal dominance, as far as its skew part is to blame, or None if little."""
+    diagonal, ones = matrix.diagonal(), np.ones(matrix.shape[0])
+    lack = np.maximum(abs(matrix) @ ones - 2 * np.abs(diagonal), 0)
+    harmless = HARMLESS_LACK * np.abs(diagonal)
+    if (lack > harmless).any():
+        lack = np.minimum(lack, abs(matrix - matrix.T.conj()) @ ones / 2)
+    if not (lack > harmless).any():
+        return None
+    return lack * np.exp(1j * np.angle(diagonal)) if np.iscomplexobj(matrix) else lack
 
 
 def _interpolation(matrix: sp.csr_array) -> sp.csr_array | None:
