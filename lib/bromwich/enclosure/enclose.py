@@ -92,6 +92,7 @@ class Encloser:
         self._masses: Lazy[MassBounds | None] = Lazy()
         self._one_disc: Lazy[Region] = Lazy()
         self._half_planes: Lazy[Region] = Lazy()
+        self._dominance: Lazy[float] = Lazy()
         self._symmetriser: Lazy[Array | None] = Lazy()
         self._logarithmic_norms: Lazy[tuple[float, float]] = Lazy()
 
@@ -100,7 +101,8 @@ class Encloser:
 
         1. For a mild problem, one disc around the whole numerical range will do.
         2. Otherwise the range is enclosed by half-planes.
-        3. If those reach too far to the right, the max norm or the 1-norm may still bound the growth.
+        3. If those reach too far to the right, diagonal dominance may cut them off. With a diagonal M, the
+           max norm or the 1-norm may still bound the growth.
         """
         pencil, masses = self.pencil, self._mass_bounds()
         if masses is None:
@@ -112,6 +114,8 @@ class Encloser:
             region = self._half_planes.get(
                 lambda: numerical_range(self._scaled(masses)).divided(masses.least, masses.most)
             )
+        if region.right * horizon > HARMLESS and pencil.weights is None:
+            region = replace(region, right=min(region.right, self._by_dominance(masses)))
         proved = region.right * horizon <= HARMLESS
         enclosure = Enclosure(
             horizon, region, region.right, masses.norm_constant, proved, probed=masses.probed
@@ -155,9 +159,9 @@ class Encloser:
         mixed = not is_hermitian and pencil.weights is not None and has_mixed_terms(A)
         if mixed and not pencil.solvers.expects_iteration():
             return enclosure  # with mixed derivatives beside convection, an LU would most likely be wasted
-        hermitian_part = (A + A.T.conj()) / 2
-        if (rate := _by_dominance(hermitian_part, masses)) * horizon <= 1:
+        if (rate := self._by_dominance(masses)) * horizon <= 1:
             return ending_at(rate, probed=False)
+        hermitian_part = (A + A.T.conj()) / 2
         mass = _diagonal_like(masses.diagonal, A) if pencil.mass is None else pencil.mass
 
         def holds(exponent: float) -> bool | None:
@@ -205,6 +209,9 @@ class Encloser:
             return MassBounds(pencil.weights)
         return self._masses.get(lambda: _bound_mass(pencil.mass, pencil))
 
+    def _by_dominance(self, masses: MassBounds) -> float:
+        return self._dominance.get(lambda: _dominance_rate(self.pencil.A, masses))
+
     def _scaled(self, masses: MassBounds) -> Matrix:
         """D^-1/2 A D^-1/2."""
         if self.pencil.mass is None:
@@ -220,11 +227,13 @@ def _logarithmic_norms(A: Matrix, weights: Array) -> tuple[float, float]:
     return float(by_rows.max()), float(by_columns.max())
 
 
-def _by_dominance(hermitian: Matrix, masses: MassBounds) -> float:
+def _dominance_rate(A: Matrix, masses: MassBounds) -> float:
     """An r >= 0 with x* H x <= r x* M x, from x* H x <= sum_i (h_ii + the other |h_ij| of row i) |x_i|^2.
 
-    That is zero for conduction with any capacities, where the discs of the scaled matrix reach far right.
+    H is the Hermitian part of A. For conduction with any capacities r is zero, although the discs of the
+    scaled matrix reach far to the right.
     """
+    hermitian = (A + A.T.conj()) / 2
     diagonal = hermitian.diagonal().real
     ends = abs(hermitian) @ np.ones(len(diagonal)) - np.abs(diagonal) + diagonal
     return max(float((ends / masses.diagonal).max()), 0.0) / masses.least

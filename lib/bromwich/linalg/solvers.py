@@ -34,6 +34,7 @@ DENSE_POWER = 1.5  # the work of an LU grows like this power of its entries, as 
 SLOW_COUNT = 300_000  # from so many unknowns on, ordering a solid mesh and counting its fill takes seconds
 # A typical call, by which the two kinds of solver are compared.
 TYPICAL_SOLVES, TYPICAL_ITERATIONS = 50, 8
+MASS_LUS = 3  # further LUs that a mass matrix costs: for M, and for the definiteness of M and of A
 MASS_ITERATIONS = 50  # for one solve with a mass matrix, to rounding
 LU_PREFERENCE = 2.0  # the cost of an LU is certain, and its bounds are proved, so it may be this much dearer
 # The largest absolute sum of a row over its diagonal entry: for finite elements, and for diagonal dominance.
@@ -119,7 +120,8 @@ class Solvers:
             return False
         if self._lu_bytes(fill) > pencil.limits.memory:
             return self._hierarchy_bytes() <= pencil.limits.memory and (fill.solid or self._suits_multigrid())
-        is_cheaper = LU_PREFERENCE * self._iteration_costs().typical < _lu_costs(fill).typical
+        lu_work = _lu_costs(fill).typical + (MASS_LUS * fill.work if pencil.weights is None else 0)
+        is_cheaper = LU_PREFERENCE * self._iteration_costs().typical < lu_work
         return fill.solid and is_cheaper and self._suits_multigrid()
 
     def _suits_multigrid(self) -> bool:

@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 import bromwich as bw
 from workbook.validation.derivatives import DERIVATIVES
 from workbook.validation.families import BASIC, Family, decades
+from workbook.validation.inexact import INEXACT
 from workbook.validation.practice import PRACTICE
 from workbook.validation.settling import SETTLING
 from workbook.validation.small_systems import SMALL_SYSTEMS
@@ -29,7 +30,17 @@ from workbook.validation.transforms import TRANSFORMS
 
 Terms = list[tuple[NDArray, complex, int, float]]  # vector, rate, power, start
 
-ALL = [*BASIC, *PRACTICE, *SPECIAL, *TRANSFORMS, *STRUCTURES, *SMALL_SYSTEMS, *SETTLING, *DERIVATIVES]
+ALL = [
+    *BASIC,
+    *PRACTICE,
+    *SPECIAL,
+    *TRANSFORMS,
+    *STRUCTURES,
+    *SMALL_SYSTEMS,
+    *SETTLING,
+    *DERIVATIVES,
+    *INEXACT,
+]
 USES = ["one start"] * 5 + ["block", "reuse", "long signal"]
 VERDICTS = ["kept", "out of reach", "refused", "needless", "estimate too low", "silent miss"]
 NEEDLESS = 0.1  # of the tolerance
