@@ -8,7 +8,9 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/method.md", "docs/migrating.md", "docs/performance.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/method.md", "docs/migrating.md", "docs/performance.md", "docs/solvers.md"]
+)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     examples = re.findall(r"^```python\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.M | re.S)
     assert "solve(" in examples[0]

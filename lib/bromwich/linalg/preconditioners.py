@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,7 +15,7 @@ from bromwich.linalg.balance import rescale, symmetrising_scaling
 from bromwich.linalg.krylov import ASYMMETRY, is_hermitian
 from bromwich.linalg.multigrid import Multigrid, with_short_indices
 
-# The costs of multigrid, measured on meshes in three dimensions. The caller's solver is taken to be alike.
+# The costs of multigrid, measured on meshes in three dimensions. The caller's solver is counted alike.
 HIERARCHY_ENTRIES = 3.3  # for each entry of S
 SET_UP_WORK = 280.0  # for each entry of S
 ITERATION_WORK = 5.0  # for each entry of the hierarchy, with the Krylov method's own work
@@ -76,12 +77,7 @@ def by_function(solver: Callable, matrix: sp.csr_array, units: Array | None) -> 
         size = float(max_norm(b))
         if size < TINY:
             return np.zeros(n, matrix.dtype)
-        x = np.asarray(solve((b / size).astype(matrix.dtype)))
-        if x.shape not in ((n,), (n, 1)) or x.dtype.kind not in "fc":
-            raise InputError(
-                f"The function that solver returned gave an array of shape {x.shape} and type {x.dtype}. "
-                f"It must return x alone, as a vector of {n} floating-point numbers."
-            )
+        x = _as_solution(solve((b / size).astype(matrix.dtype)), n)
         return size * (x.real if real else x).astype(matrix.dtype).reshape(n)
 
     def apply(b: Array) -> Array:
@@ -90,3 +86,15 @@ def by_function(solver: Callable, matrix: sp.csr_array, units: Array | None) -> 
         return x if units is None else x / units
 
     return Preconditioner(apply, HIERARCHY_ENTRIES * matrix.nnz, SET_UP_WORK * matrix.nnz)
+
+
+def _as_solution(result: Any, n: int) -> Array:
+    """What the caller's function has returned. SciPy's iterations return a pair, which is an easy slip."""
+    x = np.asarray(None if isinstance(result, tuple) else result)
+    if x.shape not in ((n,), (n, 1)) or x.dtype.kind not in "fc":
+        what = f"an array of shape {x.shape} and type {x.dtype}" if x.ndim else type(result).__name__
+        raise InputError(
+            f"The function that solver returned gave {what}. It must return x alone, as a vector of {n} "
+            "floating-point numbers."
+        )
+    return x

@@ -147,7 +147,9 @@ class Solvers:
     # Forecasts
 
     def costs(self) -> Costs:
-        """The forecast for one real shift."""
+        """The forecast for one real shift. The caller's solver is taken to match the better of ours."""
+        if callable(self.pencil.solver):
+            return min(self._iteration_costs(), _lu_costs(self.pencil.fill()), key=lambda x: x.typical)
         return self._iteration_costs() if self.expects_iteration() else _lu_costs(self.pencil.fill())
 
     def mass_solve_work(self) -> float:
