@@ -146,7 +146,8 @@ def solve(
         It may be singular, up to index 2. Only ``mass @ u0`` then counts: the unknowns jump to
         consistent values just after t = 0.
     output : array_like or sparse matrix, shape (r, n), optional
-        C, to get ``C @ u`` in place of u. Each output is within its row's absolute sum times the promise.
+        C, to get ``C @ u`` in place of u. The error of output i is at most ``sum(abs(C[i]))`` times the
+        error that is allowed for u.
     rtol, atol : float
     relative_to : {"peak", "present", "entry"}
         What `rtol` multiplies: the peak, the largest entry at that time, or each entry's own size.

@@ -102,3 +102,8 @@ def test_decay_at_one_rate_is_taken_out_and_needs_no_restart():
     sol = bw.solve(A, u0 + 2, 40.0, relative_to="present", rtol=1e-6)
     assert sol.stats.steps == 1
     assert np.abs(sol.u - exact).max() <= 1e-6 * exact.max() < 1e-170
+
+
+def test_a_large_start_outlasts_the_underflow_of_its_decay_factor():
+    u = bw.solve([[-1.0]], [1e100], 850.0, relative_to="entry").u
+    assert u[0] == pytest.approx(1e100 * np.exp(-425) * np.exp(-425), rel=1e-8, abs=0)

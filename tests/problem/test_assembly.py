@@ -52,7 +52,7 @@ def test_pulses_that_overlap_leave_no_source_behind():
     ]
     assembled = assemble(as_forcing(steps, 2), 2, 50.0, True)
     assert not assembled.source.components[0].coefficients[-1].any()
-    assert assembled.doubt is None
+    assert assembled.error is None
 
 
 def test_ramps_that_make_a_triangle_decay_like_the_system():

@@ -75,3 +75,11 @@ def test_a_long_unitary_motion_is_diagonalised(driven):
     )
     assert sol.stats.route == "dense"
     assert (np.abs(sol.u - np.fft.ifft(modes)).max(axis=1) <= sol.error_estimate).all()
+
+
+@pytest.mark.parametrize("ulps", [3, 8, 15])
+def test_moving_nearly_even_times_counts_as_an_error_of_phase(ulps):
+    times = 4e6 * np.arange(1, 5)
+    times[-1] += ulps * np.spacing(times[-1])
+    sol = bw.solve([[1j]], [1.0], times)
+    assert (np.abs(sol.u[:, 0] - np.exp(1j * times)) <= np.minimum(3 * sol.error_estimate, 1e-8)).all()

@@ -21,8 +21,8 @@ from bromwich.problem.signals import Input
 from bromwich.routes.interval import Interval
 
 NEGLIGIBLE = 1e-3  # of rtol: rounding in a source whose integral is so small beside the source's own
-DOUBT_RTOL = 1e-2  # the effect of that rounding is computed to this relative tolerance ...
-DOUBT_SHARE = 1e-2  # ... or to this share of the error that the goal allows
+EFFECT_RTOL = 1e-2  # the effect of that rounding is computed to this relative tolerance ...
+EFFECT_SHARE = 1e-2  # ... or to this share of the error that the goal allows
 
 
 def with_assembled(
@@ -37,12 +37,12 @@ def with_assembled(
     assembled = assemble(forcing, context.pencil.n, whole.end, whole.real, tabulated)
     driven = _driven_by(context, whole, assembled.source)
     run = _from_first_knot(context, driven, output, goal)
-    if assembled.doubt is None:
+    if assembled.error is None:
         return run
-    doubt = _driven_by(context, replace(whole, states=0 * whole.states[:1]), assembled.doubt)
-    if not doubt.source.components or _is_negligible(doubt, driven, goal):
+    source_error = _driven_by(context, replace(whole, states=0 * whole.states[:1]), assembled.error)
+    if not source_error.source.components or _is_negligible(source_error, driven, goal):
         return run
-    return _with_effect_of(context, doubt, run, goal)
+    return _with_effect_of(context, source_error, run, goal)
 
 
 def _driven_by(context: Context, whole: Interval, source: Input) -> Interval:
@@ -76,17 +76,19 @@ def _from_first_knot(context: Context, driven: Interval, output: Matrix | None, 
     )
 
 
-def _is_negligible(doubt: Interval, driven: Interval, goal: Goal) -> bool:
+def _is_negligible(source_error: Interval, driven: Interval, goal: Goal) -> bool:
     if goal.relative_to != "peak":
         return False
-    faint, whole = (x.source.largest_integrals(x.times, max_norm(x.source.vectors)) for x in (doubt, driven))
+    faint, whole = (
+        x.source.largest_integrals(x.times, max_norm(x.source.vectors)) for x in (source_error, driven)
+    )
     return bool((faint <= NEGLIGIBLE * goal.rtol * whole).all())
 
 
-def _with_effect_of(context: Context, doubt: Interval, run: Run, goal: Goal) -> Run:
-    """Add to the run's errors the solution for the faint source that stands for the rounding."""
+def _with_effect_of(context: Context, source_error: Interval, run: Run, goal: Goal) -> Run:
+    """Add to the run's errors the response to the rounding error of its source."""
     least_allowed = float(np.min(goal.allowed(errors_and_sizes(run, goal)[1])))
-    effect = best_run(context, doubt, Goal(DOUBT_RTOL, DOUBT_SHARE * least_allowed))
+    effect = best_run(context, source_error, Goal(EFFECT_RTOL, EFFECT_SHARE * least_allowed))
     sizes = np.abs(effect.values) + effect.errors[:, :, None]
     logger.debug("rounding in the source itself may change u by %.1e", sizes.max())
     entry_errors = None if run.entry_errors is None else run.entry_errors + sizes

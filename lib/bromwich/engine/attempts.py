@@ -1,4 +1,18 @@
-"""Keep the promise relative to the peak: try the routes in order, each as far as it can go."""
+"""Keep the promise relative to the peak: try the routes in order, each as far as it can go.
+
+A route is asked for errors of AIM times the tolerance, times a further factor `aim` of at most one. That
+factor starts below one if errors are known to grow. After a run that misses the tolerance, this is done.
+
+==========================================  ============================================================
+The run missed because                      What comes next
+==========================================  ============================================================
+the peak lies between the times asked       The peak is looked for, once for all routes.
+the error of approximation is too large     The route aims lower by as much.
+the estimate of rounding is too large       The route aims low enough for reruns to differ by rounding
+                                            alone. The rounding is then measured.
+the measured rounding is too large          A route that can lower it aims lower. Else the next is tried.
+==========================================  ============================================================
+"""
 
 from __future__ import annotations
 
@@ -116,7 +130,7 @@ class _Attempts:
         # A basis cannot aim below one rounding. A series can, for a solution far below its tolerance.
         lowest = min(EPS / whole.rtol, MEASURING_AIM) if whole.rtol and not route.certain else 0.0
         interval = _aimed(whole, aim)
-        if aim < AIM:
+        if aim < 1 / 2:
             _replan(candidate, interval, CHEAPLY)
 
         for attempt in range(1, ATTEMPTS + 1):

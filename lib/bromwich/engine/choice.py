@@ -14,7 +14,7 @@ from bromwich.routes.dense import Dense
 from bromwich.routes.interval import Interval, Route
 from bromwich.routes.modal import Modal
 from bromwich.routes.reduced.route import Reduced
-from bromwich.routes.rule import Rule
+from bromwich.routes.rule import RationalRule
 from bromwich.routes.series.route import Series
 
 GAMBLE = 0.3  # of a certain route's cost, which may be spent on a cheaper route that may fail
@@ -58,8 +58,8 @@ def candidates(context: Context, whole: Interval) -> Iterator[Candidate]:
     if Modal.applies(workspace, whole):
         rivals = [*certain, reduced] if reduced.benign else certain
         certain.append(Modal(workspace, whole, min((route.work for route in rivals), default=np.inf)))
-    if Rule.applies(workspace, whole):
-        rule = Rule(workspace, whole, tally)
+    if RationalRule.applies(workspace, whole):
+        rule = RationalRule(workspace, whole, tally)
         yield from _obvious([rule], min(route.work for route in [reduced, *certain]), limit)
     yield from rank(certain, reduced, series, limit)
 
@@ -79,13 +79,17 @@ def rank(
 ) -> list[Candidate]:
     """Put the routes in order, by their forecasts alone.
 
-    The routes of certain cost come cheapest first. The cost of the reduced route is known only for a benign
-    spectrum. It goes before them if it promises to be cheaper, and much cheaper if it is not benign. It then
-    may spend what it has promised to stay below, unless the series is there to take over from it. It also
-    comes last, with no such limit, because only it can refine its solves.
+    The routes of `certain` cost come cheapest first. The cost of the reduced route is only a guess. That
+    guess is good if the spectrum is benign, which means close to the negative axis. There are three orders.
 
-    A series around Ritz values gets dearer if those have missed part of the spectrum. So it has a budget
-    too, where the reduced route could then be cheaper.
+    1. If the reduced route promises to be cheaper, it goes first, with the series to take over from it. If
+       the spectrum is not benign, it must promise to be much cheaper. If it has no such series as its
+       cheapest rival, it may spend only its stake: the work that it promised to stay below.
+    2. If the series is cheapest but rests on Ritz values, it may get far dearer once it meets more of the
+       spectrum. It then has a budget, after which the reduced route is tried before it goes on.
+    3. Otherwise the routes of certain cost go first.
+
+    In each case the reduced route also comes last, with all of max_work, since only it can refine solves.
     """
     certain = sorted((route for route in certain if route.work < np.inf), key=lambda route: route.work)
     if is_logging():
@@ -99,8 +103,8 @@ def rank(
     stake = rival if reduced.benign else GAMBLE * rival
     oscillates = not reduced.benign and (series is None or series.oscillates)
     if reduced.work * (OPTIMISM if oscillates else 1) < stake:
-        relieved = bool(certain) and certain[0] is series
-        order.insert(0, Candidate(reduced, limit if relieved else min(stake, limit), series))
+        series_is_rival = bool(certain) and certain[0] is series
+        order.insert(0, Candidate(reduced, limit if series_is_rival else min(stake, limit), series))
     elif series and series.ritz and reduced.work < rival == series.work:
         trial = Candidate(series, min(rival / GAMBLE, limit))
         order[:1] = [trial, Candidate(reduced, limit, series), order[0]]

@@ -27,7 +27,7 @@ from bromwich.method.truncation import Arc
 from bromwich.problem.forcing import Forcing
 from bromwich.problem.goal import Goal
 from bromwich.problem.signals import Input
-from bromwich.routes.interval import Interval, read
+from bromwich.routes.interval import Interval, read, row_sums
 from bromwich.stats import Stats, Tally
 
 TIME_BYTES = 200  # of bookkeeping for each time, beside the solution itself
@@ -141,12 +141,16 @@ def _solve(
 
 
 def _whole_interval(context: Context, problem: Problem, times: Array) -> Interval:
-    """The starts in the pencil's units, and complex if anything is. Source and tolerances come later."""
+    """The whole problem as one interval, in the pencil's units, and complex if anything is.
+
+    `with_source` fills in its source, and `best_run` its tolerances.
+    """
     pencil, forcing = context.pencil, problem.forcing
     real = pencil.real and all_real(problem.starts, problem.output)
     real = real and (forcing.is_empty() or forcing.is_real(1 / times[-1]))
     starts = pencil.balanced(problem.starts if real else problem.starts.astype(complex))
-    return Interval(starts, Input(starts[:0]), times, rtol=0.0, floors=times[:0], order=problem.order)
+    no_source, no_floors = Input(np.empty((0, pencil.n))), np.zeros(len(starts))
+    return Interval(starts, no_source, times, rtol=0.0, floors=no_floors, order=problem.order)
 
 
 def _best(context: Context, problem: Problem, whole: Interval, goal: Goal) -> Run:
@@ -174,8 +178,7 @@ def _finished(context: Context, problem: Problem, whole: Interval, run: Run, goa
     output = problem.output
     if output is not None:
         values = run.values if goal.relative_to == "peak" else read(output, run.values)
-        row_sums = abs(output) @ np.ones(context.pencil.n)
-        run = replace(run, values=values, errors=run.errors * row_sums.max())
+        run = replace(run, values=values, errors=run.errors * row_sums(output).max())
     if whole.real and run.values.min() < 0 and _stays_nonnegative(context, problem):
         np.maximum(run.values, 0, out=run.values)
     return run

@@ -21,6 +21,7 @@ from bromwich.routes.reduced.route import Reduced
 
 STEP_ERROR = 5e-14  # of one step of the route `nodes`, relative to an entry that it resolves
 PATIENCE = 3  # doublings without progress, after which rounding is to blame
+LATER_LEVELS = 3  # a level and the next cost so many times the first, and one alone shows no error
 DECAYED = -40.0  # Re z t of a mode that can no longer show beside the peak
 
 
@@ -41,7 +42,7 @@ def by_uniformisation(context: Context, whole: Interval, goal: Goal, budget: flo
     return run if excess(run, goal) <= 1 else None
 
 
-def by_nodes(context: Context, whole: Interval, goal: Goal, rough: Run) -> Run:
+def by_doubling(context: Context, whole: Interval, goal: Goal, rough: Run) -> Run:
     """Double the steps of the route `nodes` until each entry settles, unless uniformisation gets there first.
 
     Each entry keeps the value of the `rough` run, which is relative to the peak, until it has a better one.
@@ -52,12 +53,11 @@ def by_nodes(context: Context, whole: Interval, goal: Goal, rough: Run) -> Run:
     previous: Array | None = None
     stalled, record = 0, (np.inf, np.inf)
     while stalled < PATIENCE:
-        work = nodes.work(pencil, whole, level)
-        # This level and the later ones cost a few times `work` in all.
-        if exact := by_uniformisation(context, whole, goal, PATIENCE * work):
+        work = LATER_LEVELS * nodes.work(pencil, whole, level)
+        if exact := by_uniformisation(context, whole, goal, work):
             return exact
-        if PATIENCE * work > limit:
-            hindrance = f"Smaller entries need over {PATIENCE * work:.1e} operations, and max_work allows "
+        if work > limit:
+            hindrance = f"Smaller entries need over {work:.1e} operations, and max_work allows "
             return replace(run, hindrance=hindrance + f"{limit:.1e}: raise it.")
         with context.tally.timing("nodes"):
             result = nodes.by_nodes(pencil, whole, level, refine, context.tally)

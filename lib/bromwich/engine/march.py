@@ -7,7 +7,7 @@ from math import log
 
 import numpy as np
 
-from bromwich.arrays import EPS, HUGE, TINY, Array, max_norm
+from bromwich.arrays import EPS, HUGE, Array, max_norm
 from bromwich.enclosure.growth import Growth
 from bromwich.engine.choice import Candidate
 from bromwich.engine.context import Context
@@ -17,7 +17,7 @@ from bromwich.errors import TooLong
 from bromwich.linalg.parallel import watched
 from bromwich.linalg.pencil import Pencil
 from bromwich.problem.goal import overflow
-from bromwich.routes.interval import Interval, Route, StepResult
+from bromwich.routes.interval import Interval, Route, StepResult, row_sums
 
 
 def march(context: Context, candidate: Candidate, whole: Interval, growth: Growth) -> Run:
@@ -140,8 +140,7 @@ def _sizes(pencil: Pencil, result: StepResult, interval: Interval, now: float) -
         sizes = np.zeros(result.rounding.shape)
         sizes[result.kept] = pencil.sizes(result.states)
         if interval.output is not None:  # an output is at most the size of u times its row's absolute sum
-            sums = abs(interval.output) @ (np.ones(pencil.n) if pencil.units is None else 1 / pencil.units)
-            sizes = np.maximum(sizes, max_norm(result.outputs / (sums + TINY)))
+            sizes = np.maximum(sizes, max_norm(result.outputs / row_sums(interval.output, pencil.units)))
     if not (finite := (sizes < HUGE).all(axis=1)).all():
         raise overflow(f"by t = {now + interval.times[np.argmin(finite)]:.6g}")
     return sizes

@@ -15,7 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bromwich.arrays import EPS, TINY, TWO_RUN_MARGIN, Array, max_norm
+from bromwich.arrays import EPS, TWO_RUN_MARGIN, Array, max_norm
 from bromwich.enclosure.growth import Growth
 from bromwich.engine.choice import Candidate
 from bromwich.engine.context import Context
@@ -23,7 +23,7 @@ from bromwich.engine.march import march
 from bromwich.engine.run import Run
 from bromwich.errors import AccuracyError
 from bromwich.log import logger
-from bromwich.routes.interval import Interval, Unsuited
+from bromwich.routes.interval import Interval, Unsuited, row_sums
 
 # The error is taken to be this many times the largest difference, after one rerun, two, and so on. If the
 # error has a single direction, the runs can land close to each other by chance. With these margins, that
@@ -84,8 +84,7 @@ def _difference(context: Context, interval: Interval, values: Array, others: Arr
     """The largest difference up to each time. That of an output counts relative to its row's absolute sum."""
     difference, pencil = values - others, context.pencil
     if interval.output is not None:
-        sums = abs(interval.output) @ (np.ones(pencil.n) if pencil.units is None else 1 / pencil.units)
-        difference = difference / (sums + TINY)
+        difference = difference / row_sums(interval.output, pencil.units)
     return np.maximum.accumulate(np.nan_to_num(max_norm(difference), nan=np.inf, posinf=np.inf))
 
 

@@ -20,9 +20,9 @@ class Run:
     values : ndarray
         u or C u, with the axes (time, start, entry). The arrays below have the axes (time, start).
     errors : ndarray
-        The estimated error of u in the max norm.
+        The estimated error of u in the max norm. For a run of one route, it is approximation + rounding.
     rounding : ndarray
-        The part of `errors` that comes from rounding.
+        The part of `errors` that comes from rounding. It is the sum of all three kinds in `StepResult`.
     peaks : ndarray
         Sizes that u has certainly reached by each time.
     entry_errors : ndarray or None

@@ -11,7 +11,7 @@ from bromwich.arrays import EPS, TINY, Matrix, max_norm
 from bromwich.engine.attempts import AIM, best_run
 from bromwich.engine.context import Context
 from bromwich.engine.decay import LEAST_DROP, REACHABLE, after_decay
-from bromwich.engine.entries import by_nodes, by_uniformisation
+from bromwich.engine.entries import by_doubling, by_uniformisation
 from bromwich.engine.run import Run, errors_and_sizes, excess
 from bromwich.log import logger
 from bromwich.problem.goal import Goal
@@ -41,14 +41,16 @@ def to_any_goal(context: Context, whole: Interval, output: Matrix | None, goal: 
         return run
     if goal.relative_to == "present":
         return after_decay(context, whole, goal, run)
-    return run if context.pencil.operator else by_nodes(context, whole, goal, run)
+    return run if context.pencil.operator else by_doubling(context, whole, goal, run)
 
 
 def _tiny_atol(context: Context, whole: Interval, output: Matrix | None, goal: Goal, run: Run) -> Run:
     """An atol below the rounding of the peak can still be met at times by which the solution has decayed."""
     if not goal.atol or whole.order < 1:
         return run
-    if output is not None:
+    if output is not None:  # restarts need the whole states
+        if 2 * len(whole.times) * whole.states.nbytes > context.pencil.limits.memory:
+            return replace(run, hindrance="So small an atol needs the whole states, which exceed max_memory.")
         run = to_any_goal(context, whole, None, goal)
         return replace(run, values=read(output, run.values))
     missed = ~(run.errors <= goal.allowed(run.peaks))

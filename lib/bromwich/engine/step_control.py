@@ -15,6 +15,8 @@ FURTHEST = 1e4  # ... and by at most this much more, on the advice of the route
 STEP_RATIO = 2.0  # by which other intervals are shortened after a failure, or lengthened after a success
 STRETCH = 1.01  # a last interval may be this much longer than planned, so that none is a sliver
 TRIAL = 0.05  # of max_work, after which a route of uncertain cost must show that it can finish
+LEAST_RATIO = 1.01  # of the work in all to that in the first half, so that its logarithm is not zero
+LEAST_ULPS = 4  # a step shorter than so many units in the last place of the last time is not rounded
 SETTLED = 4  # intervals that show a trend, or that earn a try at a longer one
 
 
@@ -127,7 +129,7 @@ class StepController:
             return 0.0
         first_work = self.history[0][0]
         half_work, half_time = self.history[len(self.history) // 2 - 1]
-        work_ratio = max((self.spent - first_work) / (half_work - first_work + 1), STRETCH)
+        work_ratio = max((self.spent - first_work) / (half_work - first_work + 1), LEAST_RATIO)
         power = max(log(now / half_time) / log(work_ratio), 1)
         trend = (self.spent - first_work) * ((self.end / now) ** (1 / power) - 1)
         return min(trend, self._fallback_work(self.end - now))
@@ -136,4 +138,4 @@ class StepController:
 def exact_origin(now: float, step_size: float, last: float) -> float:
     """About now + step_size, such that subtracting it from any later time up to `last` rounds nothing."""
     end = now + step_size
-    return end - end % ulp(last) if step_size > FIRST_CUT * ulp(last) else end
+    return end - end % ulp(last) if step_size > LEAST_ULPS * ulp(last) else end

@@ -19,7 +19,7 @@ from bromwich.linalg.pencil import Pencil
 from bromwich.log import logger
 from bromwich.problem.forcing import IMPULSE, Forcing, LaplaceTransform, Term
 from bromwich.problem.goal import Goal
-from bromwich.routes.interval import Interval, Transformed
+from bromwich.routes.interval import Interval, Transformed, row_sums
 from bromwich.transforms.contour_check import check_singularities
 from bromwich.transforms.span import Span
 from bromwich.transforms.tabulation import (
@@ -79,7 +79,7 @@ class _Tabulated:
 
         Return the run, and whether it needs finer tables that can be had.
         """
-        context, whole, goal, pencil = self.context, self.whole, self.goal, self.context.pencil
+        context, whole, goal = self.context, self.whole, self.goal
         with context.tally.timing("source"):
             tables = [self._tables(transform, precision, attempt) for transform in self.forcing.transforms]
         solve = partial(
@@ -88,9 +88,11 @@ class _Tabulated:
         fine, coarse = solve([table.fine for table in tables]), solve([table.coarse for table in tables])
         gaps = TABLE_MARGIN * np.abs(fine.values - coarse.values)
         if self.output is not None:
-            gaps = gaps / (abs(self.output) @ np.ones(pencil.n) + TINY)
-        entries = None if fine.entry_errors is None else fine.entry_errors + gaps
+            gaps = gaps / row_sums(self.output)
         # What the inversion overlooks is missing from both tables.
+        entries = fine.entry_errors
+        if entries is not None:
+            entries = entries + gaps + precision / FINER * np.abs(fine.values)
         shared = precision / FINER * (fine.peaks if goal.relative_to == "peak" else max_norm(fine.values))
         run = replace(fine, errors=fine.errors + max_norm(gaps) + shared, entry_errors=entries, proved=False)
         if excess(run, goal) <= max(1, TABLE_MARGIN * excess(fine, goal)):

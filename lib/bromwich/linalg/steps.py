@@ -14,6 +14,7 @@ REACH = 0.3  # the norm of h G up to which its remainder, 0.3^13 / 13!, is below
 FACTORIALS = np.array([float(factorial(k)) for k in range(1, DEGREE + 1)])
 SMALL = 32  # with fewer rows, a squaring costs less than finding out whether it can be saved
 MOST_SAVED = 2.0**10  # the terms of the polynomial may grow this much larger before they cancel
+MOVED = 2.5 * EPS  # a time or a step may be changed by this fraction to make steps even
 JITTER = 8 * EPS  # times that differ by this fraction are one time, rounded in two ways
 # Products of entries below NEGLIGIBLE underflow, which slows a matrix of more than LARGE rows tenfold. They
 # are set to zero, unless the matrix grows so much that they could come to matter.
@@ -108,7 +109,9 @@ class Steps:
         Each length is the nearest multiple of `shortest`, taken in binary, and a rest for Taylor's series.
         """
         states = states.astype(np.result_type(states, self.generator))
-        left, ignored = lengths.copy(), JITTER * lengths
+        left, ignored = lengths.copy(), MOVED * lengths
+        if self.disturbance:  # a run that measures rounding takes every rest that Taylor's series can
+            ignored = np.where(ignored < self.shortest / 2, 0, ignored)
         overshoot = np.maximum(ignored, self.shortest / 2)
         while (top := (left + overshoot).max(initial=0)) >= self.shortest:
             level = min(int(log2(top / self.shortest)), self.levels - 1)
@@ -195,6 +198,6 @@ def step_lengths(grid: Array, slack: float) -> tuple[Array, float]:
     if slack * median > EPS * grid[-1]:
         even = grid[-1] / round(grid[-1] / median)
         ticks = np.rint(grid / even)
-        if (np.abs(ticks * even - grid) <= np.minimum(JITTER * grid, slack * even)).all():
+        if (np.abs(ticks * even - grid) <= np.minimum(MOVED * grid, slack * even)).all():
             return np.diff(ticks) * even, float(even)
     return lengths, median

@@ -28,10 +28,10 @@ FEW_COMPONENTS = 4  # more polynomials than this are merged into one
 
 @dataclass(frozen=True)
 class Assembled:
-    """A source, and a faint one that stands for the rounding in it. `doubt` is None if that is negligible."""
+    """A source, and the error that rounding has made in it. `error` is None if that is negligible."""
 
     source: Input
-    doubt: Input | None = None
+    error: Input | None = None
 
 
 def assemble(forcing: Forcing, n: int, unit: float, real: bool, tabulated: Sequence[Input] = ()) -> Assembled:
@@ -39,8 +39,8 @@ def assemble(forcing: Forcing, n: int, unit: float, real: bool, tabulated: Seque
     parts = [*map(Assembled, tabulated), *(_from_table(table, unit) for table in forcing.tables)]
     if forcing.terms:
         parts.append(_from_terms(forcing.terms, unit, real))
-    doubts = [part.doubt for part in parts if part.doubt]
-    return Assembled(_joined([part.source for part in parts], n), _joined(doubts, n) if doubts else None)
+    errors = [part.error for part in parts if part.error]
+    return Assembled(_joined([part.source for part in parts], n), _joined(errors, n) if errors else None)
 
 
 def _joined(inputs: list[Input], n: int) -> Input:
@@ -115,16 +115,16 @@ def _from_terms(terms: Sequence[Term], unit: float, real: bool) -> Assembled:
     else:
         coordinates, vectors = _fewer(rows)
 
-    components, doubts = [], []
+    components, errors = [], []
     for _, group in groupby(range(len(terms)), lambda i: kind(terms[i])):
         members = list(group)
         own, weights = [terms[i] for i in members], coordinates[members]
         component = _side_by_side(own, weights, unit)
         if not component.impulsive and len(component.knots) > 1:
-            component, doubt = _running_sum(component, own, weights)
-            doubts += [doubt] if doubt else []
+            component, error = _running_sum(component, own, weights)
+            errors += [error] if error else []
         components.append(component)
-    return Assembled(Input(vectors, tuple(components)), Input(vectors, tuple(doubts)) if doubts else None)
+    return Assembled(Input(vectors, tuple(components)), Input(vectors, tuple(errors)) if errors else None)
 
 
 def _side_by_side(terms: list[Term], weights: Array, unit: float) -> ExpPolynomial:
@@ -147,12 +147,12 @@ def _running_sum(
         return total, None
     if pieces.rate:
         phases = 1 + abs(pieces.rate) * (pieces.knots - pieces.knots[0])
-        doubt = COORDINATE_ERROR * phases[:, None, None] * sizes.coefficients
+        error = COORDINATE_ERROR * phases[:, None, None] * sizes.coefficients
     else:
         total = replace(total, coefficients=_exact_sum(pieces, terms, weights))
-        doubt = COORDINATE_ERROR * _sizes_left(pieces, terms, weights)
-    doubt = doubt * cancelled[:, :, None]
-    return total, replace(total, coefficients=doubt) if doubt.any() else None
+        error = COORDINATE_ERROR * _sizes_left(pieces, terms, weights)
+    error = error * cancelled[:, :, None]
+    return total, replace(total, coefficients=error) if error.any() else None
 
 
 def _continued(pieces: ExpPolynomial) -> ExpPolynomial:

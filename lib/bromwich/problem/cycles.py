@@ -51,8 +51,8 @@ class Pattern:
         terms = tuple(term for term in inner.rest.terms if term.start < cycle.period)
         assembled = assemble(replace(inner.rest, terms=terms), n, cycle.period, real, inner.inputs)
         source, rounding = assembled.source.between(0.0, cycle.period), inner.rounding
-        if assembled.doubt is not None:
-            doubt = assembled.doubt.between(0.0, cycle.period)
+        if assembled.error is not None:
+            doubt = assembled.error.between(0.0, cycle.period)
             faint, whole = (x.largest_integrals(period, max_norm(x.vectors))[0] for x in (doubt, source))
             rounding += faint / (whole + TINY)
         return cls(cycle, source, real, rounding)

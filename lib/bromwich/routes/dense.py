@@ -19,7 +19,7 @@ import numpy as np
 from bromwich.arrays import EPS, Array, max_norm
 from bromwich.enclosure.enclose import Enclosure
 from bromwich.linalg.pencil import CACHE_SHARE
-from bromwich.linalg.steps import Steps
+from bromwich.linalg.steps import MOVED, Steps
 from bromwich.problem.signals import Grid, Input
 from bromwich.routes import forecast
 from bromwich.routes.explicit import ExplicitForm, can_be_explicit
@@ -164,7 +164,9 @@ class Dense:
         largest = np.maximum(np.maximum(result.reached, responses), pencil.start_sizes(interval.states))
         result.repeated += STEP_ROUNDINGS * EPS * largest
         scale = np.maximum(balanced, responses if pencil.units is None else responses / pencil.units.min())
-        bound = EPS * steps.norm * interval.times[:, None] * scale + STEP_ROUNDINGS * EPS * scale
+        # With several steps, their ends and their lengths may have been moved to make them even.
+        precision = EPS if len(interval.times) == 1 and not interval.has_source else EPS + 2 * MOVED
+        bound = (precision * steps.norm * interval.times[:, None] + STEP_ROUNDINGS * EPS) * scale
         allowed = interval.allowed(result.reached)
         # Further squarings only raise the bound, so they are not made if it fails without them.
         if steps.complete or (matrices.amplification_so_far() * bound <= allowed).all():

@@ -44,7 +44,9 @@ class ExplicitForm:
     """
 
     def __init__(self, pencil: Pencil, variant: int) -> None:
-        A, mass = _disturbed(pencil.A, 2 * variant), _disturbed(pencil.mass, 3 * variant)
+        # Random changes may leave a small matrix or its frequencies as they are. A common factor does not.
+        A = _disturbed(pencil.A, 2 * variant, common=(-1) ** variant * EPS)
+        mass = _disturbed(pencil.mass, 2 * variant + bool(variant), common=0.0)
         self.n, self.eliminates = pencil.n, pencil.dynamic < pencil.n
         self.kept: Array | slice = slice(None)
         self.inverse, self.condition = None, 1.0
@@ -60,11 +62,11 @@ class ExplicitForm:
     def _eliminate(self, A: Matrix, mass: Matrix, pencil: Pencil) -> tuple[Array, Matrix]:
         """The Schur complement A11 - A12 A22^-1 A21, and M11."""
         self.kept, self.algebraic = np.flatnonzero(pencil.differential), np.flatnonzero(~pencil.differential)
-        self.dynamic, self.constraints = (
+        self.equations, self.constraints = (
             np.flatnonzero(pencil.mass_sums),
             np.flatnonzero(pencil.mass_sums == 0),
         )
-        upper, lower = A[self.dynamic], A[self.constraints]
+        upper, lower = A[self.equations], A[self.constraints]
         try:
             self.solver = Factor(lower[:, self.algebraic], None, 0.0)  # it solves with -A22
         except SingularShift:
@@ -75,7 +77,9 @@ class ExplicitForm:
             raise Unsuited("the algebraic equations are nearly singular")
         self.coupling = upper[:, self.algebraic]
         self.followers = self._follow(lower[:, self.kept])
-        return _dense(upper[:, self.kept]) + self.coupling @ self.followers, mass[self.dynamic][:, self.kept]
+        return _dense(upper[:, self.kept]) + self.coupling @ self.followers, mass[self.equations][
+            :, self.kept
+        ]
 
     def _follow(self, A21: Matrix) -> Array:
         """-A22^-1 A21. Many columns of A21 are often zero, and need no solve."""
@@ -88,7 +92,7 @@ class ExplicitForm:
     def loads(self, vectors: Array) -> Array:
         """B b, for each row b of `vectors`."""
         if self.eliminates:
-            vectors = vectors[:, self.dynamic] + (self.coupling @ self.instant(vectors).T).T
+            vectors = vectors[:, self.equations] + (self.coupling @ self.instant(vectors).T).T
         return vectors if self.inverse is None else vectors @ self.inverse.T
 
     def instant(self, vectors: Array) -> Array:
@@ -106,12 +110,13 @@ def _dense(matrix: Matrix) -> Array:
     return matrix.toarray() if sp.issparse(matrix) else matrix
 
 
-def _disturbed(matrix: Matrix, seed: int) -> Matrix:
+def _disturbed(matrix: Matrix, seed: int, common: float) -> Matrix:
+    """The entries times 1 + common + a random number. With the seed zero, the matrix itself."""
     if matrix is None or not seed:
         return matrix
     matrix = matrix.copy()
     entries = matrix.data if sp.issparse(matrix) else matrix
-    entries += entries * (DISTURBANCE * noise(entries.size, seed).reshape(entries.shape))
+    entries += entries * (common + DISTURBANCE * noise(entries.size, seed).reshape(entries.shape))
     return matrix
 
 

@@ -125,7 +125,7 @@ def rule(pencil: Pencil, nodes: int, starts: int) -> float:
     return nodes * (COMPLEX_SOLVE * SOLVE_WORK * pencil.fill().entries * starts + STEP_WORK)
 
 
-def by_nodes(pencil: Pencil, nodes: int, lengths: int, steps: int, starts: int) -> float:
+def stepping_by_nodes(pencil: Pencil, nodes: int, lengths: int, steps: int, starts: int) -> float:
     """A complex LU for each node and each of the `lengths` of step, and a solve for each node and step."""
     fill = pencil.fill()
     solve = 2 * SOLVE_WORK * fill.entries * starts

@@ -46,7 +46,7 @@ class Interval:
     Attributes
     ----------
     rtol, floors : float, ndarray
-        Each start may be off by its floor, or by `rtol` times the size that it has reached.
+        The relative tolerance, and an absolute one for each start. The larger of the two errors is allowed.
     output : matrix or None
         C, if only C u is wanted.
     order, transformed : float, tuple
@@ -95,8 +95,18 @@ def read(output: Matrix, states: Array) -> Array:
     return (output @ columns).T.reshape(*states.shape[:-1], output.shape[0])
 
 
+def row_sums(output: Matrix, units: Array | None = None) -> Array:
+    """The sum of |C[i, j]| for each output, by which its size and its error can exceed those of u.
+
+    If C is in a pencil's units, those are given. No sum is zero, so that one can divide by it.
+    """
+    return abs(output) @ (np.ones(output.shape[1]) if units is None else 1 / units) + TINY
+
+
 class StepResult:
     """A route's result for an interval. Errors and sizes have the axes (time, start).
+
+    Its error is (approximation + rounding) times the growth of errors, plus grown, plus repeated.
 
     Attributes
     ----------

@@ -46,7 +46,7 @@ def work(pencil: Pencil, interval: Interval, level: int) -> float:
     grid, counts = _step_counts(interval, level)
     lengths = len(np.unique(np.ceil(np.log2(np.diff(grid) / counts))))
     nodes = len(_rule(interval.real).nodes)
-    return forecast.by_nodes(pencil, nodes, lengths, counts.sum(), len(interval.states))
+    return forecast.stepping_by_nodes(pencil, nodes, lengths, counts.sum(), len(interval.states))
 
 
 def by_nodes(pencil: Pencil, interval: Interval, level: int, refine: bool, tally: Tally) -> StepResult:

@@ -29,6 +29,7 @@ PAIR_GAIN = 86.0  # on the negative axis, each conjugate pair of nodes gains Hal
 MOST_PAIRS = 10  # more gain nothing in double precision
 PARABOLA = [-1.5, 2j, 0.5]  # about where the best nodes for the negative axis lie, over their number
 SWEEPS = 6  # of the fit, which settles in about four
+FURTHER_FITS = 6  # with one more pair of nodes each, since a region off the axis needs more than forecast
 POINTS_PER_DECADE = 24  # the error has some ten humps a decade
 EDGE_POINTS = 24  # on the left edge of the region
 FINEST = 1e-12  # the weights are large, so rounding keeps a rule above this fraction of the start
@@ -46,7 +47,7 @@ class Fit:
     error: float
 
 
-class Rule:
+class RationalRule:
     """See `Route`. Its work is infinite unless the enclosure is proved and nothing grows much."""
 
     name, certain, proved, rate = "rule", True, True, np.inf
@@ -88,7 +89,7 @@ class Rule:
         assert region is not None
         if self.fit is not None:
             return
-        for pairs in range(self.pairs, min(self.pairs + SWEEPS, MOST_PAIRS + 1)):
+        for pairs in range(self.pairs, min(self.pairs + FURTHER_FITS, MOST_PAIRS + 1)):
             fit = self.workspace.fits.get((t, pairs), partial(_fit, region, t, pairs))
             if fit.error <= self.needed:
                 self.fit = fit

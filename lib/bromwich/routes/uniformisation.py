@@ -30,6 +30,7 @@ SPARE = 1.02  # q over the largest rate, so that the diagonal of P is no differe
 BATCH = 32  # terms that one matrix product adds to the result
 TAIL_SHARE = 0.1  # of the tolerance, for the terms that are left out
 ROUNDINGS = 4.0  # of each entry in each product, of which most cancel
+UNDERFLOW = 1e-320  # a weight that underflows is off by less than this
 MOST_DEVIATIONS = 40  # of the Poisson distribution; beyond so many, its weights underflow
 
 
@@ -55,13 +56,14 @@ def solve(pencil: Pencil, whole: Interval, goal: Goal, tally: Tally) -> tuple[Ar
     (starts, n), term = whole.states.shape, whole.states.T if len(whole.states) > 1 else whole.states[0]
     total, stack = np.zeros((len(means), starts * n)), np.empty((BATCH, *term.T.shape))
     most = tail_bound.growth * means[-1] + MOST_DEVIATIONS * (np.sqrt(means[-1]) + MOST_DEVIATIONS)
-    count = 0
+    count, largest = 0, np.zeros(term.T.shape)
     while True:
         checkpoint()
         for j in range(BATCH):
             stack[j] = term.T
             term = P @ term
         total += _poisson(np.arange(count, count + BATCH), means[:, None]) @ stack.reshape(BATCH, -1)
+        largest = np.maximum(largest, stack.max(axis=0))
         count += BATCH
         if count < means[-1]:
             continue
@@ -77,7 +79,8 @@ def solve(pencil: Pencil, whole: Interval, goal: Goal, tally: Tally) -> tuple[Ar
     tally.count(products=count * starts, work=count * starts * pencil.product_work)
     # The logarithm of a weight is a difference of terms of size q t log(q t), and is rounded accordingly.
     roundings = ROUNDINGS * (count + means * np.log(means + 1))
-    return values, tails + EPS * roundings[:, None, None] * values
+    underflow = UNDERFLOW * count * largest * units  # of the weights, which multiply terms of any size
+    return values, tails + underflow + EPS * roundings[:, None, None] * values
 
 
 def _transition_matrix(pencil: Pencil, rate: float) -> Matrix:

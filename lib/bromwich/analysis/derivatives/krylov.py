@@ -143,7 +143,7 @@ def parts_of(forcing: Forcing, pencil: Pencil, plan: Plan, real: bool) -> list[P
     """The source as a sum of vectors times signals."""
     expansion = expanded(forcing, pencil.n, plan.times, real, pencil.limits)
     assembled = assemble(expansion.rest, pencil.n, plan.end, real, expansion.inputs)
-    if assembled.doubt is not None or expansion.rounding > FINEST / 10:
+    if assembled.error is not None or expansion.rounding > FINEST / 10:
         raise Unsuited("rounding in the source may matter")
     source = assembled.source.between(0.0, plan.end)
     signals = [source.keeping(source.components, slice(j, j + 1)) for j in range(len(source.vectors))]

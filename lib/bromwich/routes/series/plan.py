@@ -22,7 +22,7 @@ INFLATION = 0.01  # Ritz values lie inside the spectrum, by about this fraction 
 
 
 @dataclass(frozen=True)
-class Demand:
+class Workload:
     """All that a plan depends on, beside the matrix.
 
     Attributes
@@ -46,7 +46,7 @@ class Demand:
     real: bool
 
     @classmethod
-    def of(cls, pencil: Pencil, whole: Interval) -> Demand:
+    def of(cls, pencil: Pencil, whole: Interval) -> Workload:
         size, signals = pencil.sizes(whole.states).max(), len(whole.source.vectors)
         tol = min(max(whole.rtol, whole.floors.max() / size if size else 0, EPS), COARSEST)
         knots = sum(len(part.knots) for part in whole.source.components)
@@ -64,7 +64,7 @@ class Demand:
 class PlanKey(NamedTuple):
     """`shape` is the right end and the height of the region, or None if the ellipse holds Ritz values."""
 
-    demand: Demand
+    workload: Workload
     shape: tuple[float, float] | None
 
 
@@ -78,34 +78,36 @@ class Plan:
     work: float
 
 
-def make_plan(pencil: Pencil, points: Array, disc: Disc | None, demand: Demand) -> Plan:
+def make_plan(pencil: Pencil, points: Array, disc: Disc | None, workload: Workload) -> Plan:
     """The cheapest plan for an ellipse around `points`, or for the `disc`, whose polynomials are powers.
 
     1. The terms of a series are as large as exp(z t) at the ellipse's right end. The digits that the
        tolerance leaves to spare decide how large that may be, and so the least number of intervals.
     2. More intervals need more terms in all, but each term then serves fewer times. The cheapest number wins.
     """
-    t, tail = demand.end, demand.tol / np.sqrt(pencil.n)
+    t, tail = workload.end, workload.tol / np.sqrt(pencil.n)
     rounding = EPS * (1 + np.abs(points).max() * t)
-    room = min(max(float(np.log(demand.tol / (HEADROOM * rounding))), LEAST_ROOM), MOST_ROOM)
-    product = demand.columns * forecast.series_product(pencil, demand.real)
+    room = min(max(float(np.log(workload.tol / (HEADROOM * rounding))), LEAST_ROOM), MOST_ROOM)
+    product = workload.columns * forecast.series_product(pencil, workload.real)
     ellipse, least = fit(points, t, tail, room, forecast.INTERVAL_WORK / product)
-    plans = [_with_intervals(ellipse, least, tail, product, demand)]
+    plans = [_with_intervals(ellipse, least, tail, product, workload)]
     if disc is not None:
         circle = Ellipse(disc.centre, disc.radius, 0.0)
-        plans.append(_with_intervals(circle, max(np.ceil(circle.right * t / room), 1), tail, product, demand))
+        plans.append(
+            _with_intervals(circle, max(np.ceil(circle.right * t / room), 1), tail, product, workload)
+        )
     return min(plans, key=lambda plan: plan.work)
 
 
-def _with_intervals(ellipse: Ellipse, least: float, tail: float, product: float, demand: Demand) -> Plan:
-    t = demand.end
-    intervals = least * 2.0 ** np.arange(np.log2(demand.samples * MAX_SAMPLES))
+def _with_intervals(ellipse: Ellipse, least: float, tail: float, product: float, workload: Workload) -> Plan:
+    t = workload.end
+    intervals = least * 2.0 ** np.arange(np.log2(workload.samples * MAX_SAMPLES))
     terms = ellipse.terms(t / intervals, tail / intervals)
-    samples = np.ceil(demand.samples / intervals)
-    sums = demand.columns * demand.width * demand.times / intervals
+    samples = np.ceil(workload.samples / intervals)
+    sums = workload.columns * workload.width * workload.times / intervals
     works = forecast.series(intervals, terms, product, samples, sums)
     best = np.argmin(np.where(2 * terms * samples <= MAX_SAMPLES, works, np.inf))
-    products = demand.columns * intervals[best] * terms[best]
+    products = workload.columns * intervals[best] * terms[best]
     return Plan(ellipse, t / intervals[best], products, works[best])
 
 

@@ -23,7 +23,7 @@ from bromwich.log import logger
 from bromwich.routes import forecast
 from bromwich.routes.interval import Interval, StepResult, Unsuited
 from bromwich.routes.series.faber import Ellipse, polynomials
-from bromwich.routes.series.plan import Demand, Plan, PlanKey, around, make_plan
+from bromwich.routes.series.plan import Plan, PlanKey, Workload, around, make_plan
 from bromwich.routes.series.product import make_product
 from bromwich.routes.workspace import Workspace
 from bromwich.stats import Tally
@@ -58,7 +58,7 @@ class Series:
 
     def __init__(self, workspace: Workspace, whole: Interval, tally: Tally) -> None:
         self.workspace, self.pencil = workspace, workspace.pencil
-        self.demand = Demand.of(self.pencil, whole)
+        self.workload = Workload.of(self.pencil, whole)
         self.enclosure = workspace.spectrum.enclosure(whole.end, tally)
         self.ritz: list[Array] = []  # sets of Ritz values, if the ellipse is drawn around those
         self.mass_condition = 1.0
@@ -89,17 +89,17 @@ class Series:
             self.mass_condition = self._check_mass(tally)
         if not self.proved:
             is_cheap = not pencil.operator and pencil.fill().work < max(self.work, CHEAP_PROOF)
-            self.enclosure = spectrum.enclosure(self.demand.end, tally, factorise=is_cheap)
+            self.enclosure = spectrum.enclosure(self.workload.end, tally, factorise=is_cheap)
             self.ritz = [] if self.enclosure.bounded else self.ritz or [spectrum.ritz_values(tally)]
             self._plan()
 
     def aim_at(self, whole: Interval, most_work: float) -> bool:
         """Plan again for a lower tolerance, if that fits `most_work`. Say whether intervals got shorter."""
-        demand, step_size = self.demand, self.step_size
-        self.demand = Demand.of(self.pencil, whole)
+        workload, step_size = self.workload, self.step_size
+        self.workload = Workload.of(self.pencil, whole)
         self._plan()
         if self.work > most_work:
-            self.demand = demand
+            self.workload = workload
             self._plan()
         return self.step_size < step_size
 
@@ -116,28 +116,28 @@ class Series:
         return max(condition, 1.0)
 
     def _plan(self) -> None:
-        pencil, demand, region = self.pencil, self.demand, self.enclosure.region
+        pencil, workload, region = self.pencil, self.workload, self.enclosure.region
         disc = self.enclosure.disc if self.enclosure.bounded else None
 
         def make() -> Plan:
-            return make_plan(pencil, self._outline(), disc, demand)
+            return make_plan(pencil, self._outline(), disc, workload)
 
         if len(self.ritz) > 1 or not (self.ritz or region):  # further Ritz values belong to this call alone
             self.plan = make()
         else:
             shape = (region.right, region.height) if region and not self.ritz else None
-            self.plan = self.workspace.plans.get(PlanKey(demand, shape), make)
+            self.plan = self.workspace.plans.get(PlanKey(workload, shape), make)
         self.step_size, self.work = self.plan.step_size, self.plan.work
         self.proved, self.rate = self.enclosure.bounded, np.inf
         if not self.proved:  # growth must be measured, by another run
             self.rate = max(self._outline().real.max(), 0)
-            products = self.plan.products / demand.columns + RITZ_STEPS
+            products = self.plan.products / workload.columns + RITZ_STEPS
             self.work += products * forecast.series_product(pencil, real=True)
 
     def _outline(self) -> Array:
         """The points that the ellipse must hold."""
         if self.ritz:
-            return around(self.ritz, self.pencil.real, self.demand.end)
+            return around(self.ritz, self.pencil.real, self.workload.end)
         if self.enclosure.region is None:  # a guess for the forecast; `prepare` finds Ritz values
             return self.pencil.radius * np.array([-1, 1j, -1j])
         return self.enclosure.region.outline()
