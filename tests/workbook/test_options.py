@@ -26,11 +26,13 @@ def test_a_barrier_with_correlation_and_drift_where_fellers_condition_fails():
     model = Heston(kappa=2, sigma=0.6, rho=-0.7, r_d=0.05, r_f=0.01)
     contract = {"kind": "put", "strike": 100, "maturity": 1, "spot": 100, "variance": 0.04}
     contract |= {"barrier": 80, "barrier_kind": "down-and-out"}
-    coarse, fine = (
-        quantlib.barrier_by_differences(model, (steps, 400, 40), **contract) for steps in (200, 400)
+    coarse, more_steps, more_variances = (
+        quantlib.barrier_by_differences(model, mesh, **contract)["price"]
+        for mesh in [(200, 200, 40), (400, 200, 40), (200, 200, 80)]
     )
-    limit = 2 * fine["price"] - coarse["price"]  # QuantLib's error is of first order in time
-    assert model.price(**contract) == pytest.approx(limit, rel=1e-2)
+    # QuantLib's error is of first order in time, and of second order in the variance.
+    limit = coarse + 2 * (more_steps - coarse) + 4 / 3 * (more_variances - coarse)
+    assert model.price(**contract) == pytest.approx(limit, rel=2e-3)
 
 
 def test_hestons_greeks_close_to_a_barrier_where_fellers_condition_fails():

@@ -155,7 +155,7 @@ class Heston:
 
         The arguments and the errors are those of `price`. The meshes are refined until every derivative
         is within `mesh_rtol` too, relative to its own size, or to a hundredth of its usual size at the
-        money if that is more.
+        money if that is more. With a barrier it is a tenth.
 
         Returns
         -------

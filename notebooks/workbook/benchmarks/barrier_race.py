@@ -15,7 +15,8 @@ from bromwich.models import BlackScholes, Heston
 from workbook.benchmarks.timing import timed
 from workbook.references import quantlib
 
-# Steps in time, points in the spot, and points in the variance. More of the last hardly change the price.
+# Steps in time, points in the spot, and points in the variance. In the notebook's race, four times as many
+# of the last change the price by 0.06 %.
 MESHES = {
     BlackScholes: list(product([100, 200, 400, 800, 1600, 3200], [100, 200, 400, 800])),
     Heston: list(product([50, 100, 200, 400, 800], [100, 200, 400], [25])),

@@ -100,7 +100,8 @@ def floors(model: Any, contract: dict[str, Any]) -> dict[str, np.ndarray]:
     }
     usual |= {name: asset * d / max(abs(value), 0.1) for name, value in vars(model).items()}
     cash = np.multiply(contract["strike"], np.exp(-interest * t))
-    return {"price": cash / 1000} | {name: size / 100 for name, size in usual.items()}
+    share = 0.1 if isinstance(model, Heston) and "barrier" in contract else 0.01
+    return {"price": cash / 1000} | {name: share * size for name, size in usual.items()}
 
 
 def errors(model: Any, contract: dict[str, Any], **options: float) -> dict[str, float]:

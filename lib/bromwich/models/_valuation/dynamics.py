@@ -20,6 +20,8 @@ from bromwich.models._valuation.variance import Scales, Variance
 # For a closed formula f, the imaginary part of f(p + ih) / h is its derivative, with no cancellation.
 COMPLEX_STEP = 1e-30
 DERIVATIVE_SLACK = 100  # `jacobian` gets this times rtol, as in the defaults of the two functions
+GREEK_FLOOR = 1e-2  # a Greek below this share of its usual size gets the absolute tolerance of that amount
+COSTLY_GREEK_FLOOR = 1e-1  # where finer meshes take minutes: in three dimensions, or in two with a barrier
 MESH_RTOL = 2e-3
 ROUGH_MESH_RTOL = 1e-2  # where Feller's condition fails, v lingers at zero and prices are rougher
 
@@ -30,8 +32,6 @@ class Dynamics(ABC):
 
     #: A price below this share of the discounted strike gets the absolute tolerance of that amount.
     price_floor: ClassVar[float] = 1e-3
-    #: The same for a Greek, as a share of its usual size.
-    greek_floor: ClassVar[float] = 1e-2
     #: The fields that are the interest rate and the dividend yield, if those are constant.
     constant_rates: ClassVar[tuple[str, ...]] = ()
     #: The unknowns at which finite differences stop refining.
@@ -45,6 +45,10 @@ class Dynamics(ABC):
     @property
     def default_mesh_rtol(self) -> float:
         return MESH_RTOL
+
+    def greek_floor(self, contracts: Contracts) -> float:
+        is_costly = len(contracts.state) + (contracts.barrier is not None) > 1
+        return COSTLY_GREEK_FLOOR if is_costly else GREEK_FLOOR
 
     def nudged(self, name: str) -> Self:
         """The model with one parameter moved by the complex step."""
@@ -144,7 +148,6 @@ class RandomVarianceAndRate(_WithVariance):
 
     # Meshes cost more in three dimensions.
     price_floor: ClassVar[float] = 1e-2
-    greek_floor: ClassVar[float] = 1e-1
     most_differences: ClassVar[int] = 80_000
 
     @property

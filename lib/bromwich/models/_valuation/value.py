@@ -117,7 +117,7 @@ def _floors(dynamics: Dynamics, contracts: Contracts, with_greeks: bool) -> np.n
         with np.errstate(all="ignore"):  # options with no spot or no time left are on no mesh
             usual = [asset / spot, asset / spot / spot / deviation, asset * np.sqrt(t), asset * deviation / t]
         usual += [asset * deviation / max(abs(getattr(dynamics, x)), LEAST_PARAMETER) for x in dynamics.names]
-        floors += [dynamics.greek_floor * size for size in usual]
+        floors += [dynamics.greek_floor(contracts) * size for size in usual]
     return np.fmax(floors, np.finfo(float).tiny)
 
 
