@@ -4,6 +4,7 @@ import logging
 import pickle
 import re
 
+import mpmath
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -98,3 +99,17 @@ def test_an_earlier_call_decides_neither_the_units_nor_the_horizon():
     growing = bw.Propagator(sp.diags_array(rates) + 1e-300 * sp.eye_array(3000, k=1), rtol=1e-6)
     for t in (1.0, 1.05):
         assert growing.solve(np.ones(3000), t).u[-1] == pytest.approx(np.exp(500 * t), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("omega", "t", "n"), [(1.0, 1e7, 1), (2.0, 2.5e7, 1), (3.0, 1e7 / 3, 1), (1.0, 1e7, 2500)]
+)
+def test_reruns_do_not_repeat_the_rounding_of_a_single_phase(omega, t, n):
+    with mpmath.workdps(40):
+        exact = complex(mpmath.expj(mpmath.mpf(omega) * t))
+    A = sp.diags_array(np.r_[1j * omega, -np.geomspace(1, 100, n - 1)])
+    try:
+        sol = bw.solve(A, np.ones(n), t, rtol=3e-10, max_work=1e9)
+    except bw.AccuracyError as error:
+        sol = error.solution
+    assert abs(sol.u[0] - exact) <= sol.error_estimate

@@ -15,7 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bromwich.arrays import EPS, TWO_RUN_MARGIN, Array, max_norm
+from bromwich.arrays import TWO_RUN_MARGIN, Array, max_norm
 from bromwich.enclosure.growth import Growth
 from bromwich.engine.choice import Candidate
 from bromwich.engine.context import Context
@@ -23,7 +23,7 @@ from bromwich.engine.march import march
 from bromwich.engine.run import Run
 from bromwich.errors import AccuracyError
 from bromwich.log import logger
-from bromwich.routes.interval import Interval, Unsuited, row_sums
+from bromwich.routes.interval import Interval, Unsuited, row_sums, speed_up
 
 # The error is taken to be this many times the largest difference, after one rerun, two, and so on. If the
 # error has a single direction, the runs can land close to each other by chance. With these margins, that
@@ -64,10 +64,9 @@ def measure_rounding(
 
 
 def _variant(interval: Interval, variant: int, scale: float) -> Interval:
-    """The same problem times `scale`, with no time moved, and with the last digit of each rate changed."""
-    nudge = 1 + (-1) ** variant * 2 * EPS  # less may not change the product with a time
+    """The same problem times `scale`, with no time moved, and with the last digits of each rate changed."""
     components = tuple(
-        replace(part, coefficients=scale * part.coefficients, rate=part.rate * nudge)
+        replace(part, coefficients=scale * part.coefficients, rate=part.rate * (1 + speed_up(variant)))
         for part in interval.source.components
     )
     return replace(

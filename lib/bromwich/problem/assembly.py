@@ -36,6 +36,7 @@ class Assembled:
 
 def assemble(forcing: Forcing, n: int, unit: float, real: bool, tabulated: Sequence[Input] = ()) -> Assembled:
     """The vectors are real if the source is `real`. `tabulated` stand for its Laplace transforms."""
+    assert not forcing.cycles, "periodic parts must be written out first"
     parts = [*map(Assembled, tabulated), *(_from_table(table, unit) for table in forcing.tables)]
     if forcing.terms:
         parts.append(_from_terms(forcing.terms, unit, real))
@@ -97,8 +98,8 @@ def _from_table(table: Table, unit: float) -> Assembled:
         return Assembled(source)
     # A sample that comes late by d adds about d times its change to the integral of the source.
     changes = np.diff(values, axis=0, prepend=0 * values[:1])
-    faint = changes * table.displacements[:, None] / lengths
-    return Assembled(source, Input(vectors, (ExpPolynomial(0.0, table.times, faint[:, None], unit),)))
+    areas = (changes * table.displacements[:, None])[:, None]
+    return Assembled(source, Input(vectors, (ExpPolynomial(0.0, table.times, areas, unit, impulsive=True),)))
 
 
 def _from_terms(terms: Sequence[Term], unit: float, real: bool) -> Assembled:

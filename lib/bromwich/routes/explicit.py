@@ -16,7 +16,7 @@ import scipy.sparse as sp
 from bromwich.arrays import EPS, Array, Matrix, max_norm, noise
 from bromwich.linalg.factor import Factor, SingularShift
 from bromwich.linalg.pencil import WORST_MASS, Pencil
-from bromwich.routes.interval import Unsuited
+from bromwich.routes.interval import Unsuited, speed_up
 
 DISTURBANCE = EPS / 2  # of each entry in a variant: about twice what rounding it once does
 
@@ -44,8 +44,7 @@ class ExplicitForm:
     """
 
     def __init__(self, pencil: Pencil, variant: int) -> None:
-        # Random changes may leave a small matrix or its frequencies as they are. A common factor does not.
-        A = _disturbed(pencil.A, 2 * variant, common=(-1) ** variant * EPS)
+        A = _disturbed(pencil.A, 2 * variant, common=speed_up(variant))
         mass = _disturbed(pencil.mass, 2 * variant + bool(variant), common=0.0)
         self.n, self.eliminates = pencil.n, pencil.dynamic < pencil.n
         self.kept: Array | slice = slice(None)

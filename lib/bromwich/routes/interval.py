@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from bromwich.arrays import TINY, Array, Matrix
+from bromwich.arrays import EPS, TINY, Array, Matrix
 from bromwich.enclosure.enclose import Enclosure
 from bromwich.method.truncation import Arc
 from bromwich.problem.signals import Input
@@ -87,6 +87,15 @@ class Interval:
     def allowed(self, sizes: Array) -> Array:
         """The errors that are allowed, for sizes with the axes (time, start)."""
         return np.maximum(self.floors + TINY, self.rtol * np.maximum.accumulate(sizes))
+
+
+def speed_up(variant: int) -> float:
+    """The fraction by which a variant lets the system run faster: none for the run that gives the answer.
+
+    The phase of one oscillation has only a few possible roundings, so two runs often make just the same. A
+    change in speed that is larger than any rounding makes sure that they differ.
+    """
+    return (-1) ** variant * 3 * EPS if variant else 0.0
 
 
 def read(output: Matrix, states: Array) -> Array:

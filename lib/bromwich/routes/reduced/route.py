@@ -14,7 +14,7 @@ from bromwich.linalg.parallel import cores
 from bromwich.method.automatic import windows
 from bromwich.problem.signals import Input
 from bromwich.routes import forecast
-from bromwich.routes.interval import Interval, StepResult, Transformed
+from bromwich.routes.interval import Interval, StepResult, Transformed, speed_up
 from bromwich.routes.reduced.parts import ALL_STARTS, split
 from bromwich.routes.reduced.solve_task import TaskSolution, solve_task
 from bromwich.routes.reduced.task import POLE_RANGE, POLE_TIME, Task, rounded
@@ -145,7 +145,7 @@ class Reduced:
                     signal=signal,
                     couplings=part.couplings,
                     rates=part.rates,
-                    times=times[rows],
+                    times=times[rows] * (1 + one_knot * speed_up(interval.variant)),
                     order=interval.order,
                     real=interval.real and (isinstance(signal, Input) or signal.real),
                     rtol=interval.rtol / (summands * part.share),

@@ -184,6 +184,10 @@ class Series:
         largest_term = np.exp(max(ellipse.right, 0) * times[:, None]) * max_norm(interval.states)
         result.rounding += EPS * ellipse.radius * times[:, None] * np.maximum(reached, largest_term)
         result.rounding *= self.mass_condition
+        # Every variant of the ellipse has the same height of its centre, and rounds that phase alike.
+        result.repeated += (
+            EPS * abs(ellipse.centre.imag) * times[:, None] * pencil.sizes(result.states)[latest]
+        )
         return result
 
     def _sum(
