@@ -56,9 +56,18 @@ def test_a_solution_that_has_decayed():
     assert_close(g.u0, [np.exp(-60), 0])
 
 
-def test_a_thousand_radians():
-    g = bw.gradient(bw.solve([[1000j]], [1.0], 1.0), [1.0])
-    assert_close(g.A, [[np.exp(-1000j)]])
+@pytest.mark.parametrize(("omega", "rtol"), [(1e3, 5e-10), (1e7, 1e-6)], ids=["quadrature", "eigenvectors"])
+def test_many_radians(omega, rtol):
+    g = bw.gradient(bw.solve([[1j * omega]], [1.0], 1.0, rtol=1e-6), [1.0], rtol=rtol)
+    assert_close(g.A, [[np.exp(-1j * omega)]], rtol)
+
+
+@pytest.mark.parametrize("gap", [0, 1e-7, 1e-4, 1e-2])
+def test_nearly_parallel_eigenvectors(gap):
+    A, u0, weights = 500j * np.eye(3) + np.eye(3, k=1) + np.diag([0, gap, 2 * gap]), np.ones(3), np.arange(3)
+    assert_close(
+        bw.gradient(bw.solve(A, u0, 1.0), weights).A, la.expm_frechet(A.conj().T, np.outer(weights, u0))[1]
+    )
 
 
 @pytest.mark.parametrize("n", [20, 300], ids=["general", "fast"])

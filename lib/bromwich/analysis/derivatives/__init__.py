@@ -15,7 +15,7 @@ problems. The fast method is tried where it suits, and hands over to the general
 function    general                                          fast, on the bases of `krylov`
 ==========  ===============================================  =========================================
 `jacobian`  `tangent`: one block triangular system           `reduced_jacobian`: all directions at once
-`gradient`  `quadrature` in time, on adaptive `panels`       `reduced_gradient`: divided differences
+`gradient`  `quadrature` in time, on adaptive `panels`       `reduced_gradient`: sums over `modes`
 ==========  ===============================================  =========================================
 
 `request` holds what both functions take from the solution, `knots` the breaks of a source, and `effort` the

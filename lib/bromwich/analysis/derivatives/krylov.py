@@ -40,7 +40,6 @@ from bromwich.stats import Tally
 
 FINEST = 1e-9  # a tighter rtol needs the engine's care for rounding
 LEAST_UNKNOWNS = 100  # with fewer, the general methods take the dense route and are as fast
-AIM = 0.5  # of what is allowed, for the last change in the result
 FAST_GAIN = 1.1  # at best the error falls by exp(-1.1) with each vector, so no smaller basis is tried
 DEARER = 10.0  # than the series by its forecast, the reduced route may be; the general methods cost as much
 LEAST_WORK = 1e8  # operations that the general methods spend on their many calls of the engine
@@ -139,13 +138,13 @@ def _points_off_the_axis(request: Request, youngest: float) -> Array:
     return np.unique(np.r_[points, points.conj()])
 
 
-def parts_of(forcing: Forcing, pencil: Pencil, plan: Plan, real: bool) -> list[Part]:
+def parts_of(forcing: Forcing, pencil: Pencil, times: Array, real: bool) -> list[Part]:
     """The source as a sum of vectors times signals."""
-    expansion = expanded(forcing, pencil.n, plan.times, real, pencil.limits)
-    assembled = assemble(expansion.rest, pencil.n, plan.end, real, expansion.inputs)
+    expansion = expanded(forcing, pencil.n, times, real, pencil.limits)
+    assembled = assemble(expansion.rest, pencil.n, times[-1], real, expansion.inputs)
     if assembled.error is not None or expansion.rounding > FINEST / 10:
         raise Unsuited("rounding in the source may matter")
-    source = assembled.source.between(0.0, plan.end)
+    source = assembled.source.between(0.0, times[-1])
     signals = [source.keeping(source.components, slice(j, j + 1)) for j in range(len(source.vectors))]
     return [Part(pencil.balanced(signal.vectors[0]), signal) for signal in signals if signal.components]
 

@@ -1,23 +1,19 @@
-"""The fast method for a gradient: one Krylov basis for each part of the state, and one for the adjoint.
+"""The fast method for a gradient: find the `modes` of the state and of the adjoint state.
 
-In the eigenvectors of the reduced models, the state is u(t) = sum_j v_j x(b_j, t), where x(z, t) is the
-response of the mode x' = z x + s(t). A weight w at the time t_k gives the adjoint state
-p(t) = sum_i w_i exp(conj(a_i) (t_k - t)). A convolution with exp(a t) is a divided difference,
-
-    int_0^t exp(a (t - r)) x(b, r) dr = (x(a, t) - x(b, t)) / (a - b),
-
-so the integrals of `objective` need no quadrature. For the gradient by M, z x(z, t) takes the place of x.
+A large stiff system takes them from a Krylov basis for each start, source vector and vector of weights. A
+small system that no short basis can hold, as one with many undamped modes, takes its own eigenvectors.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from bromwich.analysis.derivatives.knots import all_knots, count_periods
 from bromwich.analysis.derivatives.krylov import (
-    AIM,
-    MAX_BASES,
+    FINEST,
+    MAX_PERIODS,
     Basis,
     Growth,
     Part,
@@ -25,200 +21,146 @@ from bromwich.analysis.derivatives.krylov import (
     make_plan,
     parts_of,
 )
+from bromwich.analysis.derivatives.modes import Estimate, Modes, Weight, estimate
 from bromwich.analysis.derivatives.objective import Objective, Parts, largest
 from bromwich.analysis.derivatives.systems import AdjointPencil
 from bromwich.arrays import TINY, Array, all_real
-from bromwich.linalg.pencil import COMPLEX_BYTES, Pencil
+from bromwich.linalg.pencil import COMPLEX_BYTES, WORST_MASS, Pencil
 from bromwich.linalg.rank import compress
 from bromwich.log import logger
-from bromwich.problem.signals import Input, impulse_at_zero
+from bromwich.problem.signals import impulse_at_zero
 from bromwich.routes.interval import Unsuited
+from bromwich.routes.reduced.task import rounded
+from bromwich.stats import Tally
 
-CLOSE = 1e-5  # modes that differ by less, relative to their rates, take a slope for a divided difference
-DIFFERENCE_ERROR = CLOSE**2  # the relative error of either
 RESPONSE_COPIES = 16  # of a number for each time and mode, while responses are computed
+MOST_UNKNOWNS = 1000  # for all eigenvectors, which take some seconds at this size
+LEAST_RADIANS = 300.0  # between two breaks: with fewer, or fewer than there are unknowns, quadrature is cheap
+MOST_PRODUCTS = 3e10  # multiplications in the sums over all eigenvectors
 
 
 def by_reduced_models(objective: Objective) -> Parts | None:
     """The gradient, or None if this method does not suit the problem or does not converge."""
-    try:
-        return _Models(objective).converge()
-    except Unsuited as reason:
-        logger.debug("the gradient is not taken from reduced models: %s", reason)
+    if not objective.weights.any():
         return None
-
-
-@dataclass(frozen=True)
-class _Modes:
-    """The response to a signal is sum_j x(rates[j], t) shapes[:, j] @ vectors, in the caller's units."""
-
-    rates: Array
-    shapes: Array
-    vectors: Array
-
-    signal: Input
-    error: float  # relative to the response: what the solves and an unseen mode may cause
-
-    @classmethod
-    def of(cls, basis: Basis) -> _Modes:
-        generator, load, lift = basis.model()
+    for name, method in (("reduced models", _by_bases), ("eigenvectors", _by_eigenvectors)):
         try:
-            rates, eigenvectors = np.linalg.eig(generator)
-            shapes = (lift @ eigenvectors) * np.linalg.solve(eigenvectors, load)
-        except np.linalg.LinAlgError:
-            raise Unsuited("a reduced model has no basis of eigenvectors") from None
-        vectors = basis.vectors if basis.pencil.units is None else basis.vectors * basis.pencil.units
-        error, plan = float(basis.solve_errors[0]), basis.plan
-        if len(plan.points) and len(rates):
-            y = basis.signal.responses(rates, plan.times[plan.checkpoints])[:, 0] @ shapes.T
-            error += basis.unseen(y).max() / (largest(y @ vectors) + TINY)
-        return cls(rates, shapes, vectors, basis.signal, error)
+            return method(objective)
+        except (Unsuited, np.linalg.LinAlgError) as reason:
+            logger.debug("the gradient is not taken from %s: %s", name, reason)
+    return None
 
 
-@dataclass(frozen=True)
-class _Adjoint:
-    """The basis for one vector of weights, its factor at each time, and the number of its start."""
-
-    basis: Basis
-    factors: Array
-    start: int
-
-
-class _Models:
-    """The bases for the states and the adjoint states of all starts."""
+class _Terms:
+    """The starts, the source and the weights, each as a few vectors. They are complex if anything is."""
 
     def __init__(self, objective: Objective) -> None:
         request, problem = objective.request, objective.request.problem
-        if not objective.weights.any():
-            raise Unsuited("there is no weight after t = 0")
-        self.objective, self.times, end = objective, request.times, float(request.times[-1])
-        self.plan = make_plan(request, [problem.forcing])
-        pencil = request.setup.workspace(end).pencil
+        self.pencil = pencil = request.setup.workspace(float(request.times[-1])).pencil
         self.real = pencil.real and problem.forcing.is_real()
         self.real &= all_real(problem.starts, problem.output, objective.weights)
-        if len(problem.starts) > MAX_BASES:
-            raise Unsuited("there are too many starts")
+        dtype = float if self.real else complex
 
-        sources = parts_of(problem.forcing, pencil, self.plan, self.real)
-        starts = [Part(pencil.times_mass(pencil.balanced(u0)), impulse_at_zero()) for u0 in problem.starts]
-        weights = [compress(rows) for rows in np.swapaxes(objective.weights, 0, 1)]
-        count = len(sources) + len(starts) + sum(len(vectors) for _, vectors in weights)
-        self.capacity = capacity_for(pencil, count, self.plan)
-        if RESPONSE_COPIES * COMPLEX_BYTES * self.capacity * len(self.times) > pencil.limits.memory:
-            raise Unsuited("there are too many times")
-
-        def basis(of: Pencil, part: Part) -> Basis:
-            part = replace(part, vector=part.vector.astype(float if self.real else complex))
-            return Basis(of, of, part, self.plan, self.capacity)
-
-        self.sources = [basis(pencil, part) for part in sources]
-        self.starts = [basis(pencil, part) for part in starts]
-        adjoint = AdjointPencil(pencil)
-        self.adjoints = [
-            _Adjoint(basis(adjoint, Part(adjoint.balanced(load), impulse_at_zero())), factors, start)
-            for start, (coordinates, vectors) in enumerate(weights)
-            for factors, load in zip(coordinates.T, objective.loads(vectors), strict=True)
-        ]
-
-    def converge(self) -> Parts:
-        """Grow the bases until the gradient has settled."""
-        goal = self.objective.request.goal
-        bases = self.sources + self.starts + [x.basis for x in self.adjoints]
-        growth = Growth(bases, self.plan, self.capacity, goal.rtol)
-        previous: Parts = {}
-        for _ in growth:
-            parts, errors = self._gradient()
-            if previous:
-                changes = np.array([largest(x - previous[name]) + errors[name] for name, x in parts.items()])
-                allowed = AIM * goal.allowed(np.array([largest(x) for x in parts.values()]))
-                excess = float(np.max(changes / allowed))
-                growth.report(excess)
-                if excess <= 1:
-                    return parts
-            previous = parts
-        raise Unsuited("the bases do not converge")
-
-    def _gradient(self) -> tuple[Parts, dict[str, float]]:
-        """The gradient from the bases as they are, and the errors that its change would not show."""
-        objective = self.objective
-        parts = objective.first_terms()
-        errors = dict.fromkeys(parts, 0.0)
-        sources = [_Modes.of(basis) for basis in self.sources]
-        starts = [_Modes.of(basis) for basis in self.starts]
-
-        def add(name: str, term: Array, error: float) -> None:
-            parts[name] = parts[name] + term
-            errors[name] += error * largest(term)
-
-        for adjoint in self.adjoints:
-            p = _Modes.of(adjoint.basis)
-            first, integrals = self._adjoint_modes(p.rates, adjoint.factors)
-            at_zero = self._real(p.shapes @ first) @ p.vectors
-            add("u0", objective.by_start(at_zero, adjoint.start), p.error)
-            if integrals is not None:
-                add("source", self._real(integrals @ p.shapes.T) @ objective.through(p.vectors), p.error)
-            if "mass" in parts:
-                u0 = objective.request.problem.starts[adjoint.start]
-                add("mass", objective.outer("mass", at_zero[None], u0[None]), p.error)
-
-            for u in [starts[adjoint.start], *sources]:
-                if not (len(u.rates) and len(p.rates)):
-                    continue
-                differences = _divided_differences(
-                    u.signal, p.rates.conj(), u.rates, self.times, adjoint.factors
-                )
-                for name, sign, table in zip(("A", "mass"), (1, -1), differences, strict=True):
-                    if name in parts:
-                        small = self._real(p.shapes @ table.conj() @ u.shapes.conj().T)
-                        term = objective.outer(name, sign * small.T @ p.vectors, u.vectors)
-                        add(name, term, p.error + u.error + DIFFERENCE_ERROR)
-        return parts, errors
-
-    def _real(self, x: Array) -> Array:
-        return x.real if self.real else x
-
-    def _adjoint_modes(self, rates: Array, factors: Array) -> tuple[Array, Array | None]:
-        """Each mode of the adjoint state at t = 0, and its integral against each sample's function phi_j.
-
-        Between two breaks phi_j is linear, so its values at two points give the integral exactly.
-        """
-        samples = self.objective.layout.source
-        if samples is None:
-            return factors @ np.exp(np.outer(self.times, rates)), None
-        breaks = np.union1d(self.plan.knots, self.times)
-        widths = np.diff(breaks)[:, None]
-        exponents = widths * rates
-        decays = np.exp(exponents)
-        modes = np.zeros(exponents.shape, complex)  # at the right end of each interval
-        modes[np.searchsorted(breaks, self.times) - 1] = factors[:, None]
-        for k in range(len(modes) - 1, 0, -1):
-            modes[k - 1] += decays[k] * modes[k]
-
-        # The integrals of exp(z (1 - x)) and of x exp(z (1 - x)) over [0, 1].
-        is_small = np.abs(exponents) < CLOSE
-        level = np.where(is_small, 1 + exponents / 2, np.expm1(exponents) / exponents)
-        ramp = np.where(is_small, 1 / 2 + exponents / 6, (level - 1) / exponents)
-        early = samples.functions(breaks[:-1] + widths[:, 0] / 4) @ (
-            widths * modes * (1.5 * level - 2 * ramp)
-        )
-        late = samples.functions(breaks[1:] - widths[:, 0] / 4) @ (widths * modes * (2 * ramp - 0.5 * level))
-        return decays[0] * modes[0], early + late
+        loads = (pencil.times_mass(pencil.balanced(u0)) for u0 in problem.starts.astype(dtype))
+        self.starts = [Part(load, impulse_at_zero()) for load in loads]
+        sources = parts_of(problem.forcing, pencil, request.times, self.real)
+        self.sources = [replace(part, vector=part.vector.astype(dtype)) for part in sources]
+        self.weights = []
+        for start in range(len(self.starts)):
+            coordinates, vectors = compress(objective.weights[:, start])
+            pairs = zip(objective.loads(vectors).astype(dtype), coordinates.T, strict=True)
+            self.weights += [Weight(vector, factors, start) for vector, factors in pairs]
 
 
-def _divided_differences(signal: Input, a: Array, b: Array, times: Array, factors: Array) -> list[Array]:
-    """f[a_i, b_j] for f(z) = sum_k conj(factors[k]) x(z, times[k]), and the same for z f(z).
+def _check_memory(pencil: Pencil, modes: int, columns: int) -> None:
+    if RESPONSE_COPIES * COMPLEX_BYTES * modes * (modes + columns) > pencil.limits.memory:
+        raise Unsuited("the responses of the modes do not fit into memory")
 
-    Where a_i and b_j are close, it is the mean of the slopes at both, which are central differences.
+
+def _by_bases(objective: Objective) -> Parts:
+    """Grow the bases until the gradient has settled."""
+    request = objective.request
+    plan, terms = make_plan(request, [request.problem.forcing]), _Terms(objective)
+    pencil, adjoint = terms.pencil, AdjointPencil(terms.pencil)
+    capacity = capacity_for(pencil, len(terms.starts) + len(terms.sources) + len(terms.weights), plan)
+    _check_memory(pencil, capacity, len(plan.times) + len(plan.knots))
+    starts = [Basis(pencil, pencil, part, plan, capacity) for part in terms.starts]
+    sources = [Basis(pencil, pencil, part, plan, capacity) for part in terms.sources]
+    loads = [Part(adjoint.balanced(weight.vector), impulse_at_zero()) for weight in terms.weights]
+    adjoints = [Basis(adjoint, adjoint, part, plan, capacity) for part in loads]
+
+    growth, previous = Growth(starts + sources + adjoints, plan, capacity, request.goal.rtol), None
+    for variant, _ in enumerate(growth):
+        of_sources = [_modes_of(basis) for basis in sources]
+        states = [[_modes_of(basis), *of_sources] for basis in starts]
+        pairs = list(zip(terms.weights, map(_modes_of, adjoints), strict=True))
+        latest = estimate(objective, plan.knots, states, pairs, real=terms.real, variant=variant)
+        if previous:
+            growth.report(excess := latest.excess(previous, objective))
+            if excess <= 1:
+                return latest.parts
+        previous = latest
+    raise Unsuited("the bases do not converge")
+
+
+def _modes_of(basis: Basis) -> Modes:
+    """The reduced model's, with the errors of the solves and of a mode that the basis may have missed."""
+    generator, load, lift = basis.model()
+    rates, eigenvectors = np.linalg.eig(generator)
+    shapes = (lift @ eigenvectors) * np.linalg.solve(eigenvectors, load)
+    vectors = basis.vectors if basis.pencil.units is None else basis.vectors * basis.pencil.units
+    error, plan = float(basis.solve_errors[0]), basis.plan
+    if len(plan.points) and len(rates):
+        y = basis.signal.responses(rates, plan.times[plan.checkpoints])[:, 0] @ shapes.T
+        error += basis.unseen(y).max() / (largest(y @ vectors) + TINY)
+    return Modes(rates, shapes, vectors, basis.signal, error)
+
+
+def _by_eigenvectors(objective: Objective) -> Parts:
+    """Diagonalise twice, with different rounding errors, and compare."""
+    request, forcing = objective.request, objective.request.problem.forcing
+    n, end = request.n, float(request.times[-1])
+    pencil = request.setup.workspace(end).pencil
+    if n > MOST_UNKNOWNS or pencil.operator or not pencil.may_be_dense or pencil.dynamic < n:
+        raise Unsuited("the system is large, or has algebraic equations")
+    if 0 < request.goal.rtol < FINEST or count_periods(forcing, end) > MAX_PERIODS:
+        raise Unsuited("the tolerance is tight, or there are too many periods")
+    knots = all_knots(forcing, n, request.times, pencil.limits)
+    breaks = len(np.union1d(knots, request.times)) - 1
+    if pencil.radius * end < max(LEAST_RADIANS * breaks, n):
+        raise Unsuited("quadrature is cheap")
+    terms = _Terms(objective)
+    _check_memory(pencil, n, breaks + n * (len(terms.weights) + len(terms.starts)))
+    if len(terms.weights) * (1 + len(terms.sources)) * n**3 > MOST_PRODUCTS:
+        raise Unsuited("there are too many weights")
+    first, second = (_diagonalised(objective, terms, knots, variant) for variant in (0, 1))
+    if not first.excess(second, objective) <= 1:
+        raise Unsuited("the eigenvectors are not accurate enough")
+    return first.parts
+
+
+def _diagonalised(objective: Objective, terms: _Terms, knots: Array, variant: int) -> Estimate:
+    """Let R = (g M - A)^-1 and R M = X diag(h) X^-1. The rates are g - 1 / h, and
+
+    (z M - A)^-1 = X diag(1 / (z - rates)) diag(1 / h) X^-1 R.
     """
-    points = np.r_[a, b]
-    steps = CLOSE * (1 / times[-1] + np.abs(points.real))
-    stencil = points + np.outer([0, -1, 1], steps)
-    f = (factors.conj() @ signal.responses(stencil.ravel(), times)[:, 0]).reshape(stencil.shape)
-    gaps, of_a, of_b = a[:, None] - b, slice(len(a)), slice(len(a), None)
-    is_close = np.abs(gaps) < steps[of_b]
-    tables = []
-    for values, below, above in (f, stencil * f):
-        slopes = (above - below) / (2 * steps)
-        means = (slopes[of_a, None] + slopes[of_b]) / 2
-        tables.append(np.where(is_close, means, (values[of_a, None] - values[of_b]) / gaps))
-    return tables
+    pencil = terms.pencil
+    solver, identity = pencil.shifted(rounded(pencil.radius, variant), Tally(), keep=False), np.eye(pencil.n)
+    resolvent = solver.solve(identity)
+    images, right = np.linalg.eig(resolvent @ pencil.times_mass(identity))
+    if not np.abs(images).max() < WORST_MASS * np.abs(images).min():
+        raise Unsuited("the mass matrix is nearly singular")
+    rates, left = solver.z - 1 / images.astype(complex), np.linalg.solve(right, resolvent) / images[:, None]
+    units = np.ones(pencil.n) if pencil.units is None else pencil.units
+
+    def state(part: Part) -> Modes:
+        return Modes(rates, right * (left @ part.vector), identity * units, part.signal)
+
+    def adjoint(weight: Weight) -> Modes:
+        shapes = left.conj().T * (right.conj().T @ (weight.vector * units))
+        return Modes(rates.conj(), shapes, identity / units, impulse_at_zero())
+
+    sources = [state(part) for part in terms.sources]
+    states = [[state(part), *sources] for part in terms.starts]
+    pairs = [(weight, adjoint(weight)) for weight in terms.weights]
+    return estimate(objective, knots, states, pairs, real=terms.real, variant=variant)

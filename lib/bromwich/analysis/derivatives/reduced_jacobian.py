@@ -11,7 +11,6 @@ import numpy as np
 
 from bromwich.analysis.derivatives.direction import Change
 from bromwich.analysis.derivatives.krylov import (
-    AIM,
     LEAST_CAPACITY,
     Basis,
     Growth,
@@ -32,6 +31,7 @@ from bromwich.routes.interval import Unsuited
 from bromwich.routes.stepping import make_steps, simulate
 from bromwich.stats import Tally
 
+AIM = 0.5  # of what is allowed, for the last change in a derivative
 GROUP = 8  # directions in one stack; more would save few solves, and hold more memory
 
 
@@ -74,7 +74,7 @@ class _Stack:
         # A start and a constant source b share a basis, since x - x0 is the response to the step A x0 + b.
         constants = [term for term in forcing.terms if not (term.rate or term.power or term.start)]
         others = replace(forcing, terms=tuple(x for x in forcing.terms if x.rate or x.power or x.start))
-        parts = parts_of(others, pencil, self.plan, self.real)
+        parts = parts_of(others, pencil, request.times, self.real)
         self.capacity = capacity_for(pencil, 1 + len(parts), self.plan)
         load, self.offset, signal = pencil.times_mass(x0), 0 * x0, impulse_at_zero()
         if constants:

@@ -25,6 +25,8 @@ from bromwich.arrays import EPS, TINY, TWO_RUN_MARGIN, Array, Matrix, max_norm, 
 from bromwich.errors import AccuracyError
 from bromwich.log import logger
 from bromwich.problem.goal import OFFER, Goal
+from bromwich.routes.reduced.task import POLE_TIME, rounded
+from bromwich.stats import Tally
 
 FIRST_AIM = 1e-2  # of rtol, so that the first run will do although the guess of the scale is this far off
 AIM = 0.3  # of what is allowed, in later runs
@@ -35,6 +37,7 @@ MAX_RUNS = 12  # each serves the times at which the two peaks have about the sam
 NOISE = 16 * EPS  # a derivative that is so small beside the terms that make it is their rounding
 # One that cannot be told from zero may have this error beside those terms, and beside its usual size.
 VANISHED_ERROR, USUAL_ERROR = 1e-11, 1e-7
+CHEAP_SOLVER = 2000  # up to so many unknowns, a new solver costs little beside the block system
 SAMPLES = 16  # of the times and of the knots, at which the peaks are looked for
 SAMPLES_PER_DECADE = 3  # before those; each run looks two decades further back
 
@@ -44,7 +47,7 @@ def by_block_system(request: Request, change: Change, start: int) -> Array:
     times, goal = request.times, request.goal
     terms = _Terms(request, change)
     best = _Best(len(times), float(request.setup.plain().pencil.start_sizes(change.starts)[start]))
-    scale = first_scale(request, change)
+    scale = min(first_scale(request, change), _measured_scale(request, change))
     rtol = float(np.clip(FIRST_AIM * goal.rtol or LOOSEST, _finest(goal), LOOSEST))
     pending = np.arange(len(times))
     for run in range(1, MAX_RUNS + 1):
@@ -80,6 +83,24 @@ def first_scale(request: Request, change: Change) -> float:
     """A guess at the size of u over that of du, from the matrices alone."""
     size = _Terms(request, change).usual(np.ones(request.n), request.times[-1])
     return _power_of_two(1 / size) if size else 1.0
+
+
+def _measured_scale(request: Request, change: Change) -> float:
+    """The same from two solves, for a smooth random u. It is infinite if solves would be dear.
+
+    A stiff equation hardly damps a smooth term, so the guess from the matrices can be far too large.
+    """
+    t = float(request.times[-1])
+    workspace = request.setup.workspace(t)
+    pencil = workspace.pencil
+    if pencil.operator or not (workspace.poles or pencil.n <= CHEAP_SOLVER):
+        return np.inf
+    pole = min(workspace.poles, key=lambda z: abs(np.log(z * t / POLE_TIME)), default=rounded(POLE_TIME / t))
+    solver, units = pencil.shifted(pole, Tally()), 1.0 if pencil.units is None else pencil.units
+    u = units * solver.solve(pencil.times_mass(noise(pencil.n)))
+    terms = [factor * (x @ u) for factor, x in ((1, change.A), (-solver.z, change.mass)) if x is not None]
+    ratio = max_norm(u) / max_norm(units * solver.solve(sum(terms) / units))
+    return _power_of_two(ratio) if 0 < ratio < np.inf else np.inf
 
 
 @dataclass(frozen=True)
