@@ -96,11 +96,11 @@ def _measured_scale(request: Request, change: Change) -> float:
     if pencil.operator or not (workspace.poles or pencil.n <= CHEAP_SOLVER):
         return np.inf
     pole = min(workspace.poles, key=lambda z: abs(np.log(z * t / POLE_TIME)), default=rounded(POLE_TIME / t))
-    solver, units = pencil.shifted(pole, Tally()), 1.0 if pencil.units is None else pencil.units
+    solver, units = pencil.shifted(pole, Tally()), np.ones(pencil.n) if pencil.units is None else pencil.units
     u = units * solver.solve(pencil.times_mass(noise(pencil.n)))
     terms = [factor * (x @ u) for factor, x in ((1, change.A), (-solver.z, change.mass)) if x is not None]
     ratio = max_norm(u) / max_norm(units * solver.solve(sum(terms) / units))
-    return _power_of_two(ratio) if 0 < ratio < np.inf else np.inf
+    return _power_of_two(float(ratio)) if 0 < ratio < np.inf else np.inf
 
 
 @dataclass(frozen=True)
