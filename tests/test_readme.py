@@ -6,11 +6,10 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
+PAGES = ["accuracy", "interface", "method", "migrating", "performance", "solvers"]
 
 
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/method.md", "docs/migrating.md", "docs/performance.md", "docs/solvers.md"]
-)
+@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES)])
 def test_the_examples_run(page, tmp_path, monkeypatch):
     examples = re.findall(r"^```python\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.M | re.S)
     assert "solve(" in examples[0]

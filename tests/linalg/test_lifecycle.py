@@ -64,12 +64,15 @@ from concurrent.futures import ThreadPoolExecutor
 from threadpoolctl import threadpool_info, threadpool_limits
 
 def keep_solving():
+    global flow
     while not finished.is_set():
+        flow = bw.Propagator(A, executor=pool)  # so that a fork may come while its caches are being filled
         verdicts.append(is_right(flow))
 
 threadpool_limits(2, user_api="blas")
 blas = threadpool_info()
-flow, finished, verdicts = bw.Propagator(A, executor=ThreadPoolExecutor(2)), threading.Event(), []
+pool = ThreadPoolExecutor(2)
+flow, finished, verdicts = bw.Propagator(A, executor=pool), threading.Event(), []
 verdicts.append(is_right(flow))
 solver = threading.Thread(target=keep_solving)
 solver.start()

@@ -139,11 +139,11 @@ class Transform:
     Parameters
     ----------
     func : callable
-        Maps one complex number to a vector of length n. It must vanish at infinity, and be analytic
-        but for `singularities` and for branch cuts that run from them to the left. It may grow to the
-        left, as in transport. For a factor exp(-z tau), wrap the source in `Delayed`.
+        Maps one complex number to a vector of length n. It is evaluated to the right of its singularities,
+        and may overflow far from the origin. For a factor exp(-z tau), `Delayed` is faster and more accurate.
     singularities : sequence of complex
-        Every pole and branch point. Conjugates are implied.
+        The rightmost pole or branch point, and those on or near the imaginary axis. Conjugates are implied.
+        With an order below one, list them all, and write func so that its cuts run to the left.
     """
 
     func: Callable[[complex], ArrayLike]
