@@ -18,6 +18,7 @@ from bromwich.limits import Limits, as_limits
 from bromwich.linalg.parallel import check_executor, numerics
 from bromwich.linalg.solver_option import SolverOption, check_solver
 from bromwich.problem.goal import as_goal
+from bromwich.problem.layout import Layout, pattern_of, samples_of
 from bromwich.problem.matrices import as_output
 from bromwich.problem.operators import as_operator
 from bromwich.problem.source_inputs import as_forcing
@@ -68,7 +69,9 @@ class Propagator:
         if isinstance(A, LinearOperator):
             with numerics():
                 A = as_operator(A, limits)
+        given = A, mass
         A, mass = as_pencil(A, mass, limits)
+        self._patterns = pattern_of(given[0], A), pattern_of(given[1], mass)
         if self._order < 1 and isinstance(A, LinearOperator):
             raise InputError(
                 "order below 1 needs a factorisation, which a LinearOperator does not allow. Give a sparse A."
@@ -82,9 +85,9 @@ class Propagator:
         started, n, limits = perf_counter(), self._setup.A.shape[0], self._setup.limits
         starts, block = _as_starts(u0, n, limits)
         forcing = as_forcing(source, n, limits)
-        problem = Problem(
-            starts, block, forcing, None if output is None else as_output(output, n, limits), self._order
-        )
+        output = None if output is None else as_output(output, n, limits)
+        layout = Layout(*self._patterns, samples_of(source, forcing, n))
+        problem = Problem(starts, block, forcing, output, self._order, layout)
         return solution_of(self._setup, problem, t, self._goal, started)
 
 

@@ -155,3 +155,21 @@ def test_bad_weights_and_too_little_memory_are_named():
         bw.gradient(bw.solve(ABSORPTION, [1, 0], [1, 2, 3]), np.ones((2, 3)))
     with pytest.raises(bw.AccuracyError, match="The gradient would take.*max_memory"):
         bw.gradient(bw.solve(-np.eye(150), np.ones(150), 1.0, max_memory=1e6), np.ones(150))
+
+
+def test_each_matrix_keeps_the_form_that_it_was_given_in():
+    A = sp.csr_array(([-1.0, 0, -2], ([0, 1, 1], [0, 0, 1])))
+    g = bw.gradient(bw.solve(A, [1, 1], 1.0, mass=np.eye(2)), [1, 1])
+    exact = la.expm_frechet(np.diag([-1.0, -2]), np.ones((2, 2)))[1]
+    assert_close(g.A.toarray(), np.tril(exact))
+    assert isinstance(g.mass, np.ndarray)
+
+
+def test_a_source_keeps_the_form_that_it_was_given_in():
+    def by_source(source):
+        return bw.gradient(bw.solve([[0.0]], [1.0], 2.0, source=source), [1.0]).source
+
+    assert_close(by_source(np.zeros(1)), [2])
+    assert_close(by_source(bw.Sampled([0, 2], [[0.0], [0]])), [[1], [1]])
+    assert_close(by_source(bw.Delayed(bw.Sampled([-3, -1, 1], [1, 2, 3]), 1.0)), [0, 0.25, 0.75])
+    assert by_source([np.zeros(1), bw.Impulse([0.0])]) is None

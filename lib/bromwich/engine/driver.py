@@ -26,6 +26,7 @@ from bromwich.log import is_logging, logger
 from bromwich.method.truncation import Arc
 from bromwich.problem.forcing import Forcing
 from bromwich.problem.goal import Goal
+from bromwich.problem.layout import Layout
 from bromwich.problem.signals import Input
 from bromwich.routes.interval import Interval, read, row_sums
 from bromwich.stats import Stats, Tally
@@ -49,6 +50,8 @@ class Problem:
         C, or None for the whole state.
     order : float
         The order of the time derivative.
+    layout : Layout
+        The form in which the data were given. Only `gradient` reads it.
     """
 
     starts: Array
@@ -56,6 +59,7 @@ class Problem:
     forcing: Forcing
     output: Matrix | None
     order: float
+    layout: Layout = Layout()
 
 
 @dataclass(frozen=True)

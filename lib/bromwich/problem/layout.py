@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from bromwich.arrays import Array, Matrix
+from bromwich.checks import as_array, shape_of
 from bromwich.problem.forcing import Forcing
+from bromwich.problem.source_tree import delayed_leaves
+from bromwich.problem.sources import Exponential, Impulse, Periodic, Sampled, Sinusoid
 
 
 @dataclass(frozen=True)
@@ -48,20 +52,38 @@ class Layout:
     `source` is None unless the source is a constant or one `Sampled`.
     """
 
-    A: sp.csr_array | None
-    mass: sp.csr_array | None
-    source: Samples | None
+    A: sp.csr_array | None = None
+    mass: sp.csr_array | None = None
+    source: Samples | None = None
 
 
-def layout_of_copies(A: Matrix, mass: Matrix | None, forcing: Forcing) -> Layout:
-    """The layout as far as the checked copies show it."""
-    terms, tables, samples = forcing.terms, forcing.tables, None
-    if forcing.cycles:
-        pass
-    elif len(tables) == 1 and not terms:
-        table = tables[0]
-        shape = table.values.shape if table.values.shape[1] > 1 else table.times.shape
-        samples = Samples(shape, table.times, 0.0, table.hold, table.directions)
-    elif len(terms) == 1 and not (tables or terms[0].rate or terms[0].power or terms[0].start):
-        samples = Samples(terms[0].vector.shape, np.zeros(1))
-    return Layout(A if sp.issparse(A) else None, mass if sp.issparse(mass) else None, samples)
+def pattern_of(given: Any, checked: Matrix | None) -> sp.csr_array | None:
+    """The pattern of a matrix that was given as sparse. Its checked copy has lost the stored zeros."""
+    if not (sp.issparse(given) and sp.issparse(checked)):
+        return None
+    assert checked is not None
+    if given.nnz == checked.nnz:
+        return checked
+    entries = given.tocoo()
+    return sp.csr_array((np.ones(entries.nnz, bool), (entries.row, entries.col)), shape=checked.shape)
+
+
+def samples_of(source: Any, forcing: Forcing, n: int) -> Samples | None:
+    """The samples of a source that is constant or one `Sampled`. `forcing` is its checked copy."""
+    if source is None or forcing.cycles or forcing.transforms:
+        return None
+    leaves = [(leaf, start) for leaf, start in delayed_leaves(source, n) if leaf is not None]
+    if len(leaves) == 1 and isinstance(sampled := leaves[0][0], Sampled):
+        start, table = leaves[0][1], forcing.tables[0]
+        times = start + as_array(sampled.times, "source: times", size_checked=True).ravel()
+        return Samples(shape_of(sampled.values, "source: values"), times, start, table.hold, table.directions)
+    if not leaves or any(start or not _is_constant(leaf) for leaf, start in leaves):
+        return None
+    is_plain = len(leaves) == 1 and not isinstance(leaves[0][0], Exponential)
+    return Samples(shape_of(leaves[0][0], "source") if is_plain else (n,), np.zeros(1))
+
+
+def _is_constant(leaf: Any) -> bool:
+    if isinstance(leaf, Exponential):
+        return not (np.any(leaf.rate) or leaf.power)
+    return not isinstance(leaf, Impulse | Periodic | Sampled | Sinusoid)

@@ -18,7 +18,6 @@ from bromwich.checks import as_array, shape_of
 from bromwich.errors import InputError
 from bromwich.linalg.parallel import numerics
 from bromwich.linalg.pencil import COMPLEX_BYTES
-from bromwich.problem.layout import layout_of_copies
 from bromwich.routes.interval import read
 from bromwich.solution import Solution
 
@@ -105,9 +104,7 @@ def _as_objective(request: Request, weights: ArrayLike, shape: tuple[int, ...]) 
     np.add.at(summed, request.places, np.swapaxes(weights, 1, 2))
     at_zero = summed[0] if problem.output is None else read(problem.output.T.conj(), summed[0])
 
-    objective = Objective(
-        request, summed[1:], at_zero, layout_of_copies(setup.A, setup.mass, problem.forcing)
-    )
+    objective = Objective(request, summed[1:], at_zero, problem.layout)
     setup.limits.check_memory(
         RESULT_COPIES * COMPLEX_BYTES * sum(map(prod, objective.shapes().values())),
         "The gradient",
