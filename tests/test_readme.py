@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = ["accuracy", "interface", "method", "migrating", "performance", "solvers"]
+PAGES = ["accuracy", "derivatives", "interface", "method", "migrating", "performance", "solvers"]
 
 
 @pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES)])

@@ -107,3 +107,10 @@ def test_decay_at_one_rate_is_taken_out_and_needs_no_restart():
 def test_a_large_start_outlasts_the_underflow_of_its_decay_factor():
     u = bw.solve([[-1.0]], [1e100], 850.0, relative_to="entry").u
     assert u[0] == pytest.approx(1e100 * np.exp(-425) * np.exp(-425), rel=1e-8, abs=0)
+
+
+def test_many_steps_by_nodes_do_not_add_up_their_rounding_unseen():
+    doses = [bw.Impulse([-1.0]), bw.Delayed(bw.Impulse([-2.0]), 1.5)]
+    for t in (59.5, 62.0, 65.0):
+        u = bw.solve([[-3.25]], [0.0], t, source=doses, relative_to="entry", rtol=2e-11).u
+        assert u[0] == pytest.approx(-np.exp(-3.25 * t) - 2 * np.exp(-3.25 * (t - 1.5)), rel=2e-11, abs=0)

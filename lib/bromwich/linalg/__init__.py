@@ -9,5 +9,7 @@
 - `arnoldi` builds Krylov bases, and `triangular` evaluates the transform of a small problem.
 - `steps` computes the exponentials of a small matrix.
 - `accurate` multiplies in doubled precision, and `rank` finds the directions that many vectors span.
-- `cache` keeps what has been made, and `parallel` maps work over threads or a cluster.
+- `gmres` solves the small, well-conditioned equation of a periodic response. `error_free` has exact sums.
+- `cache` keeps what has been made.
+- `parallel` maps work over threads or a `cluster`, with the help of `tasks`, `locks` and `blas_threads`.
 """

@@ -1,8 +1,10 @@
 """The arguments and sources, checked.
 
-- `matrices`, `operators` and `system` check A, M and C. `goal` holds the tolerances.
-- `sources` has the kinds of source that a caller can give, and `source_inputs` checks them.
-- `forcing` is the checked source, a sum of simple parts.
-- `cycles` holds one period of a periodic source, and `integrals` integrates signals.
-- `assembly` turns that into the few vectors and scalar `signals` that the routes take.
+- `matrices`, `operators` and `system` check A, M and C. `layout` remembers the form in which they were given.
+- `goal` holds the tolerances.
+- `sources` has the kinds of source that a caller can give. `source_inputs` checks them, with the help of
+  `source_tree` for lists and delays, and of `transform_function` for the function of a `Transform`.
+- `forcing` is the checked source, a sum of simple parts. `cycles` holds its periodic ones.
+- `assembly` turns it into the few vectors and scalar `signals` that the routes take.
+- `integrals` integrates such signals.
 """

@@ -1,13 +1,14 @@
 """The paper's contour with one LU for each node, in steps.
 
-No basis mixes the entries, so a small one keeps its own digits. A step of length h is the trapezoidal
-sum for the window [H / 2, H], where H is the next power of two, so that steps share their LUs.
+No basis mixes the entries, so a small one keeps its own digits. A step of length h is the trapezoidal sum for
+the window [H / 2, H]. H is a power of sqrt(2), so that steps share their LUs. It is chosen so that h lies in
+the lower part of the window, where the sum's rounding is some thirty times smaller than at its end.
 """
 
 from __future__ import annotations
 
 from functools import cache
-from math import ceil, factorial, log2
+from math import factorial
 
 import numpy as np
 import scipy.sparse as sp
@@ -41,10 +42,15 @@ def _step_counts(interval: Interval, level: int) -> tuple[Array, Array]:
     return grid, np.ceil(np.maximum(2.0**level * lengths / ages, 2 * fastest * lengths)) + level
 
 
+def _window(h: Array) -> Array:
+    """The H for which h / H lies between 1 / 2 and 1 / sqrt(2)."""
+    return 2.0 ** ((np.ceil(2 * np.log2(h)) + 1) / 2)
+
+
 def work(pencil: Pencil, interval: Interval, level: int) -> float:
     """The forecast for `by_nodes`."""
     grid, counts = _step_counts(interval, level)
-    lengths = len(np.unique(np.ceil(np.log2(np.diff(grid) / counts))))
+    lengths = len(np.unique(_window(np.diff(grid) / counts)))
     nodes = len(_rule(interval.real).nodes)
     return forecast.stepping_by_nodes(pencil, nodes, lengths, counts.sum(), len(interval.states))
 
@@ -56,8 +62,8 @@ def by_nodes(pencil: Pencil, interval: Interval, level: int, refine: bool, tally
     states, window = interval.states.T, 0.0
     for start, end, count in zip(grid[:-1], grid[1:], counts.astype(int), strict=True):
         h = (end - start) / count
-        if not window / 2 <= h <= window:
-            window = 2.0 ** ceil(log2(h))
+        if not window / 2 <= h <= window / np.sqrt(2):
+            window = float(_window(h))
             solver = _factorise(pencil, rule.nodes / window, tally)
             accurate = accurate_pair(solver.A, solver.mass) if refine else None
         # Counting time from this interval's start keeps the source exact at a late time.
