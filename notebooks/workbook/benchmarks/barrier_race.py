@@ -6,6 +6,7 @@ have opposite signs, and may cancel on a coarse mesh. That gives two ways to cho
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -15,8 +16,7 @@ from bromwich.models import BlackScholes, Heston
 from workbook.benchmarks.timing import timed
 from workbook.references import quantlib
 
-# Steps in time, points in the spot, and points in the variance. In the notebook's race, four times as many
-# of the last change the price by 0.06 %.
+# Steps in time, points in the spot, and points in the variance.
 MESHES = {
     BlackScholes: list(product([100, 200, 400, 800, 1600, 3200], [100, 200, 400, 800])),
     Heston: list(product([50, 100, 200, 400, 800], [100, 200, 400], [25])),
@@ -47,7 +47,7 @@ def quantlib_runs(model: BlackScholes | Heston, contract: dict[str, Any], exact:
 
 def luckiest(runs: list[Run], target: float) -> Run:
     """The smallest mesh that meets the target. Only someone who knows the price could pick it."""
-    return _smallest([run for run in runs if run.error <= target], target)
+    return _smallest([run for run in runs if run.error <= target], runs)
 
 
 def converged(runs: list[Run], target: float) -> Run:
@@ -57,12 +57,13 @@ def converged(runs: list[Run], target: float) -> Run:
         finer = [other for other in runs if all(a >= b for a, b in zip(other.mesh, run.mesh, strict=True))]
         return all(other.error <= target for other in finer)
 
-    return _smallest([run for run in runs if stays(run)], target)
+    return _smallest([run for run in runs if stays(run)], runs)
 
 
-def _smallest(runs: list[Run], target: float) -> Run:
-    if not runs:
-        raise ValueError(
-            f"QuantLib did not reach the error {target:g} on any mesh. Add finer ones to MESHES."
-        )
-    return min(runs, key=lambda run: run.mesh[0] * run.mesh[1])
+def _smallest(good: list[Run], runs: list[Run]) -> Run:
+    """If no run is good, the largest stands in. Its time is then less than the target would take."""
+
+    def size(run: Run) -> int:
+        return math.prod(run.mesh)
+
+    return min(good, key=size) if good else max(runs, key=size)
