@@ -115,7 +115,8 @@ class Encloser:
                 lambda: numerical_range(self._scaled(masses)).divided(masses.least, masses.most)
             )
         if region.right * horizon > HARMLESS and pencil.weights is None:
-            region = replace(region, right=min(region.right, self._by_dominance(masses)))
+            right = self._by_dominance(masses)
+            region = replace(region, right=right) if right * horizon <= HARMLESS else region
         proved = region.right * horizon <= HARMLESS
         enclosure = Enclosure(
             horizon, region, region.right, masses.norm_constant, proved, probed=masses.probed

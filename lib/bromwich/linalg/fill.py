@@ -18,6 +18,7 @@ ENTRIES_PER_ROW, ENTRIES_PER_LEVEL, ENTRIES_PER_SEPARATOR = 3, 7, 20
 WORK_PER_ENTRY, WORK_PER_SEPARATOR = 30, 5
 FLAT_WIDTH, LEAST_DISSECTED_WIDTH = 2.2, 200  # a flat mesh is at most 2.2 sqrt(n) wide
 FIVE_POINTS = 5  # a mesh with no more entries in a row is flat
+SLENDER = 100  # a mesh of at most this width is a band, however thick it is
 SECTION_LEVELS = 3  # of a breadth-first search, which make a connected cross-section
 SOLID_THICKNESS = 10  # a flat mesh measures from 2 to 7
 MESH_WIDTH = 4.0  # a mesh is at most this times n^(2/3) wide. A network with hubs, or a tree, is wider
@@ -72,7 +73,7 @@ def estimate_fill(A: Matrix, mass: Matrix | None) -> Fill:
         if (np.bincount(pattern.indices, minlength=n) != np.diff(pattern.indptr)).any():
             pattern = sp.csr_array(abs(pattern) + abs(pattern).T)  # the search must follow one-way edges back
         width, order = _width(pattern)
-        if pattern.nnz > FIVE_POINTS * n:
+        if pattern.nnz > FIVE_POINTS * n and width > SLENDER:
             half = int(SECTION_LEVELS * width / 2) + 1
             section = order[max(n // 2 - half, 0) : n // 2 + half]
             thickness = _width(pattern[section][:, section])[0]
