@@ -8,9 +8,11 @@ error is small. A weak probe therefore costs time, and does not cost accuracy.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.linalg as la
@@ -25,6 +27,9 @@ from bromwich.linalg.parallel import Workers
 from bromwich.linalg.pencil import Pencil
 from bromwich.log import logger
 from bromwich.stats import Tally
+
+Job: TypeAlias = Callable[[Pencil], Tally]
+"""Other work on the pencil, which returns what it has cost."""
 
 LUCK = 1e-3  # about the chance that the random vector has so little of one mode that its point is excluded
 OWN_REACH = 120.0  # up to this |z| t, the solution's own pole excludes points at little extra cost
@@ -86,19 +91,29 @@ class _Probe:
     tally: Tally
 
 
-def survey(workers: Workers, enclosure: Enclosure, home: float, tally: Tally) -> Survey:
+def survey(
+    workers: Workers, enclosure: Enclosure, home: float, tally: Tally, beside: Job | None = None
+) -> Survey:
     """Survey the spectrum of the pencil that `workers` share. The solution will use the pole `home` too.
 
     1. Lay a polar grid over the part of the plane that the enclosure leaves open, and cut it into rings.
     2. Probe each ring from a real shift within it.
     3. Probe again, for longer, where a ring has points left at which a mode would grow.
     4. Keep the points of the grid and the Ritz values that no probe excludes.
+
+    The job `beside` goes to the workers first. It will factorise at `home`, so that ring is probed last.
     """
     pencil, horizon = workers.shared, enclosure.horizon
     grid, shifts = _rings(pencil, enclosure, home)
     times = GROWTH_TIMES * horizon
     probe, threads = partial(_probe, times=times), pencil.threaded
-    probes = workers.map(probe, shifts, threads=threads)
+    if beside is None:
+        probes = workers.map(probe, shifts, threads=threads)
+    else:
+        jobs = [beside, *(partial(probe, shift=shift) for shift in reversed(shifts))]
+        work, *probes = workers.map(_run, jobs, threads=threads)
+        probes.reverse()
+        tally.add(work)
 
     closer = [_closer_look(shift, probes, pencil.n, horizon) for shift in shifts]
     probes += workers.map(probe, [shift for shift in closer if shift], threads=threads)
@@ -119,6 +134,10 @@ def survey(workers: Workers, enclosure: Enclosure, home: float, tally: Tally) ->
         len(points),
     )
     return Survey(points[points.imag >= 0] if pencil.real else points, rate, times, amplification)
+
+
+def _run(pencil: Pencil, job: Callable[[Pencil], Any]) -> Any:
+    return job(pencil)
 
 
 def _rings(pencil: Pencil, enclosure: Enclosure, home: float) -> tuple[Array, list[_Shift]]:

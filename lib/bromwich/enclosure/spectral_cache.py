@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from bromwich.arrays import Array
 from bromwich.enclosure.enclose import Encloser, Enclosure
-from bromwich.enclosure.probes import LONGEST_REUSE, Survey, check_regular, ritz_values, survey
+from bromwich.enclosure.probes import LONGEST_REUSE, Job, Survey, check_regular, ritz_values, survey
 from bromwich.enclosure.structure import is_metzler, symmetry
 from bromwich.linalg.cache import Cache, Lazy
 from bromwich.linalg.parallel import Workers
@@ -57,8 +57,11 @@ class SpectralCache:
         """A real segment in place of the region, if A is similar to a symmetric matrix."""
         return self._encloser.by_similarity(enclosure) or enclosure
 
-    def survey(self, enclosure: Enclosure, pole: float, tally: Tally) -> Survey:
-        """The findings of the probes. `pole` is a shift that the solution will factorise anyway."""
+    def survey(self, enclosure: Enclosure, pole: float, tally: Tally, beside: Job | None = None) -> Survey:
+        """The findings of the probes. `pole` is a shift that the solution will factorise anyway.
+
+        The job `beside` runs together with the probes, and not at all if earlier ones serve.
+        """
         horizon = enclosure.horizon
         if enclosure.region is None:
             self._regular.get(lambda: check_regular(self.pencil, pole, tally))
@@ -66,7 +69,7 @@ class SpectralCache:
             if SHORTEST_REUSE <= horizon / other <= LONGEST_REUSE and kept.rate * horizon <= BENIGN:
                 logger.debug("probes: reusing those for t = %.4g", other)
                 return kept
-        return self._surveys.get(horizon, lambda: survey(self._workers, enclosure, pole, tally))
+        return self._surveys.get(horizon, lambda: survey(self._workers, enclosure, pole, tally, beside))
 
     def ritz_values(self, tally: Tally) -> Array:
         """A rough outline of the spectrum, from products alone."""

@@ -55,6 +55,11 @@ class Workers:
         self._cluster = Cluster(executor, shared) if is_client(executor) else None
         self._process = os.getpid()
 
+    @property
+    def shares_memory(self) -> bool:
+        """Whether the tasks run on threads, so that what they make stays in this process."""
+        return self.executor is None or isinstance(self.executor, ThreadPoolExecutor)
+
     def map(self, task: Task, items: Iterable[Any], *, label: str = "", threads: bool = True) -> list[Any]:
         """The results in order. `threads=False` says that items are too small to repay local threads.
 

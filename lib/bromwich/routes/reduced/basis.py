@@ -20,6 +20,7 @@ from bromwich.routes.reduced.task import Task
 from bromwich.stats import Tally
 
 MAX_SIZE = 200  # beyond it, orthogonalisation and the small problem cost more than a shorter interval
+LEAST_STEPS, MANY_STEPS = 2, 8  # between two checks; a large basis may grow by half at once
 MAX_REFINEMENTS = 6  # each gains the digits that the LU has, and an LU with under two is of no use
 EXACT = 100 * EPS  # a correction this small, relative to the solution, ends the refinement
 START_SHARE = 1e-4  # of the tolerance, for the error of the first solve

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from math import log
+
 import numpy as np
 
 from bromwich.arrays import EPS, TINY, Array, max_norm
 from bromwich.enclosure.probes import OWN_GROWTH
 from bromwich.method.automatic import FINEST
 from bromwich.routes import forecast
-from bromwich.routes.reduced.basis import Basis
+from bromwich.routes.reduced.basis import MANY_STEPS, Basis
 from bromwich.routes.reduced.contour import Values
 from bromwich.routes.reduced.model import Model
 from bromwich.routes.reduced.task import ALIVE, POLE_RANGE, Task
@@ -28,6 +30,10 @@ class Projection:
         size = float(self.lift(np.ones((1, 1)))[0]) * basis.arnoldi.norm * basis.pole
         self.tol = min(max(task.rtol, task.floor / (size + TINY) if task.smooth else 0, EPS), 1)
         basis.refine = refine or basis.raw_error * (1 + basis.pole * task.last) > self.tol
+
+    def first_steps(self, bound_factor: float) -> float:
+        """The size at which the basis is first checked: about what diffusion would need."""
+        return max(log(bound_factor * np.sqrt(self.basis.n) / self.tol) / forecast.GAIN, MANY_STEPS)
 
     def model(self, m: int, height: float) -> Model:
         """The reduced model on the first m vectors. A mode that lasts has |Im z| <= height.

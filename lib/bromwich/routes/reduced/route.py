@@ -15,6 +15,7 @@ from bromwich.method.automatic import windows
 from bromwich.problem.signals import Input
 from bromwich.routes import forecast
 from bromwich.routes.interval import Interval, StepResult, Transformed, speed_up
+from bromwich.routes.reduced.head_start import HeadStart
 from bromwich.routes.reduced.parts import ALL_STARTS, split
 from bromwich.routes.reduced.solve_task import TaskSolution, solve_task
 from bromwich.routes.reduced.task import POLE_RANGE, POLE_TIME, Task, rounded
@@ -45,6 +46,7 @@ class Reduced:
         self.enclosure = workspace.spectrum.enclosure(self.horizon, tally)
         self.proved = self.enclosure.proved
         self.survey: Survey | None = None
+        self._head_start: HeadStart | None = None
 
         region = self.enclosure.region
         height = self.pencil.radius if region is None else region.height
@@ -55,6 +57,9 @@ class Reduced:
         self.work = forecast.reduced(self.pencil, whole, count, poles, self.proved, bool(workspace.poles))
 
     def prepare(self, tally: Tally) -> None:
+        self._examine_spectrum(tally, will_solve=True)
+
+    def _examine_spectrum(self, tally: Tally, will_solve: bool) -> None:
         """Try to prove the enclosure by a factorisation, and probe the spectrum if that fails."""
         spectrum = self.workspace.spectrum
         self.enclosure = spectrum.enclosure(self.horizon, tally, factorise=True)
@@ -63,7 +68,17 @@ class Reduced:
             last_window = self.whole.times[windows(self.whole.times, BASIS_RATIO)[-1]]
             pole = self._poles(last_window)[0]
             self.workspace.remember_poles([pole])
-            self.survey = spectrum.survey(self.enclosure, pole, tally)
+            if will_solve and self.survey is None:
+                self._head_start = self._plan_head_start()
+            self.survey = spectrum.survey(self.enclosure, pole, tally, self._head_start)
+
+    def _plan_head_start(self) -> HeadStart | None:
+        """A lone basis would leave the other threads idle, so it starts beside the probes."""
+        pencil, workers = self.pencil, self.workspace.workers
+        if not (pencil.threaded and workers.shares_memory) or pencil.solvers.iterates():
+            return None
+        planned = self._tasks(self.whole)
+        return HeadStart(planned[0][0]) if len(planned) == 1 else None
 
     @property
     def rate(self) -> float:
@@ -71,7 +86,7 @@ class Reduced:
 
     def modes(self, tally: Tally) -> Array:
         """Points around all that may be an eigenvalue."""
-        self.prepare(tally)
+        self._examine_spectrum(tally, will_solve=False)
         if self.survey is not None:
             return self.survey.points
         assert self.enclosure.region is not None
@@ -89,7 +104,9 @@ class Reduced:
         self, batch: list[tuple[Task, int, slice]], interval: Interval, result: StepResult, tally: Tally
     ) -> None:
         tasks = [task for task, _, _ in batch]
-        if interval.transformed:  # the caller's functions stay in the caller's thread
+        if self._head_start and len(tasks) == 1:
+            outcomes = [solve_task(self.pencil, tasks[0], self._head_start)]
+        elif interval.transformed:  # the caller's functions stay in the caller's thread
             outcomes = [solve_task(self.pencil, task) for task in tasks]
         else:
             outcomes = self.workspace.workers.map(solve_task, tasks, threads=self.pencil.threaded)

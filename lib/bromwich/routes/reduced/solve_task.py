@@ -16,9 +16,10 @@ from bromwich.linalg.parallel import watched
 from bromwich.linalg.pencil import Pencil
 from bromwich.log import logger
 from bromwich.routes.forecast import GAIN
-from bromwich.routes.reduced.basis import Basis
+from bromwich.routes.reduced.basis import LEAST_STEPS, MANY_STEPS, Basis
 from bromwich.routes.reduced.bound import Bound
 from bromwich.routes.reduced.contour import Values
+from bromwich.routes.reduced.head_start import HeadStart
 from bromwich.routes.reduced.inexact import InexactBasis, Relaxation, can_be_inexact
 from bromwich.routes.reduced.projection import Projection
 from bromwich.routes.reduced.rounding import Rounding, estimate_rounding
@@ -28,7 +29,6 @@ from bromwich.stats import Tally
 PATIENCE = 70  # a basis this large is given up if it shows no sign of converging
 SPEED_UP = 2.0  # convergence gets faster by about this factor as modes are found
 STALL = 12  # so many steps without progress show that the error has reached its floor
-LEAST_STEPS, MANY_STEPS = 2, 8  # between two checks; a large basis may grow by half at once
 RADIANS = 100.0  # that one basis can follow in a continuum of modes
 
 
@@ -52,14 +52,16 @@ class _TooLoose(Exception):
     """Inexact solves have caused more error than is allowed."""
 
 
-def solve_task(pencil: Pencil, task: Task) -> tuple[TaskSolution | TooLong | None, Tally]:
+def solve_task(
+    pencil: Pencil, task: Task, head_start: HeadStart | None = None
+) -> tuple[TaskSolution | TooLong | None, Tally]:
     """Solve the task, and solve it again with a higher pole if that would lower too large a rounding.
 
     None stands for a solution at rest. A failure is returned and not raised, so that its work is counted.
     """
     tally = Tally()
     try:
-        solution = _with_pole(pencil, task, task.poles[0], tally)
+        solution = _with_pole(pencil, task, task.poles[0], tally, head_start)
     except TooLong as error:
         return error.with_traceback(None), tally
     if (
@@ -75,7 +77,9 @@ def solve_task(pencil: Pencil, task: Task) -> tuple[TaskSolution | TooLong | Non
     return solution, tally
 
 
-def _with_pole(pencil: Pencil, task: Task, pole: float, tally: Tally) -> TaskSolution | None:
+def _with_pole(
+    pencil: Pencil, task: Task, pole: float, tally: Tally, head_start: HeadStart | None = None
+) -> TaskSolution | None:
     """Build the basis, and build it again with better solves if their errors turn out too large.
 
     The solves are inexact at first, if they are iterations. Then they are accurate, and last refined.
@@ -85,7 +89,9 @@ def _with_pole(pencil: Pencil, task: Task, pole: float, tally: Tally) -> TaskSol
             return _grow(Projection(task, InexactBasis(pencil, task, pole, tally)))
         except _TooLoose:
             logger.debug("the basis is built again with accurate solves")
-    solution = _grow(Projection(task, Basis(pencil, task, pole, tally)))
+    solution = _grow(
+        (head_start and head_start.take(task, tally)) or Projection(task, Basis(pencil, task, pole, tally))
+    )
     if solution and solution.rounding.refinable:
         logger.debug("rounding is large, so the basis is built again with refined solves")
         del solution  # two bases at once would exceed their share of memory
@@ -116,7 +122,7 @@ def _converge(projection: Projection, bar: Any) -> TaskSolution | None:
         return None
     with tally.timing("bound"):
         bound = Bound(basis.pencil, task, basis.pole)
-    steps = max(log(bound.factor * np.sqrt(basis.n) / projection.tol) / GAIN, MANY_STEPS)
+    steps = projection.first_steps(bound.factor) - len(basis.arnoldi)
     if bar is not None:
         bar.reset(total=int(steps))
     pole = basis.pole
