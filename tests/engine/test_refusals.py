@@ -113,3 +113,11 @@ def test_reruns_do_not_repeat_the_rounding_of_a_single_phase(omega, t, n):
     except bw.AccuracyError as error:
         sol = error.solution
     assert abs(sol.u[0] - exact) <= sol.error_estimate
+
+
+def test_a_wave_at_many_times_is_not_held_back_by_the_noise_in_its_coefficients():
+    times = np.sort(np.random.default_rng(0).uniform(0, 1.3, 100))
+    A, _, u0, exact = plucked_string(500, times[-1])
+    sol = bw.solve(A, u0, times, rtol=1e-10)
+    assert sol.stats.route == "polynomial"
+    assert np.abs(sol.u[-1] - exact).max() <= sol.error_estimate[-1]

@@ -220,7 +220,9 @@ class Series:
         else:
             growth = max(self._recur(weights, q, row, result, slice(j, j + 1)) for j, row in enumerate(rows))
 
-        result.approximation += growth * tails[:, count, None] * norms
+        # There are as many coefficients as Cauchy's bound needs to reach rounding, so the last is no more.
+        omitted = result.rounding if count == tails.shape[1] - 1 else result.approximation
+        omitted += growth * tails[:, count, None] * norms
         result.rounding += growth * precision * total * max_norm(rows)
         products = (count - 1) * len(rows)
         work = products * forecast.series_product(pencil, real=True) + forecast.INTERVAL_WORK
