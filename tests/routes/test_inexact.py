@@ -11,6 +11,7 @@ from scipy.sparse.linalg import spilu
 
 import bromwich as bw
 from bromwich.linalg import factor, krylov
+from bromwich.linalg.iterative import IterativeSolver
 
 pytest.importorskip("pyamg")
 TIMES = [0.01, 1e4]  # so stiff that no series is tried
@@ -64,6 +65,18 @@ def test_solves_that_claim_too_much_are_found_out(monkeypatch, caplog):
     with caplog.at_level(logging.DEBUG, "bromwich"):
         check(A, u0, TIMES, exact, solver="iterative", rtol=1e-6)
     assert "built again with accurate solves" in caplog.text
+
+
+def test_solves_that_keep_a_basis_from_converging_are_found_out(monkeypatch):
+    random, honest = np.random.default_rng(0), IterativeSolver.approximate
+
+    def spoilt(self, b, tolerance, *, reference, by_residual):
+        x, error = honest(self, b, tolerance, reference=reference, by_residual=by_residual)
+        return x + (not by_residual) * np.abs(x).max() * random.standard_normal(len(x)), error
+
+    monkeypatch.setattr(IterativeSolver, "approximate", spoilt)
+    A, u0, exact = heat(7, 3)
+    assert check(A, u0, 1e5, exact, solver="iterative", rtol=1e-6).stats.steps == 1
 
 
 def test_a_growing_mode_is_enclosed_without_a_factorisation():

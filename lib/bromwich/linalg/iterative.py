@@ -103,7 +103,8 @@ class IterativeSolver:
         if (factor := self._lu_if_cheaper()) is not None:
             return factor.solve(b), 0.0
         try:
-            return self._iterate(self._side(False), b, tolerance, reference, by_residual)
+            x, error = self._iterate(self._side(False), b, tolerance, reference, by_residual)
+            return (x, error) if error < np.inf else (self._to_rounding(self._side(False), b), 0.0)
         except Stalled as reason:
             return self._lu_after(reason).solve(b), 0.0
 

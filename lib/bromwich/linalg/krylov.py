@@ -21,6 +21,7 @@ PATIENCE = 200  # iterations in which the residual must halve. With a weak preco
 DIRECTIONS = 30  # that the method for general matrices keeps. Each takes two vectors of memory
 BEST_RATE = 0.1  # no iteration is trusted to lower the error by more than this factor
 ASYMMETRY = 1e3 * EPS  # relative to the row sums: what assembling a symmetric matrix may leave
+DRIFT = 1e3 * EPS  # between the two residuals, relative to |S| |x|: what the recurrence may well lose
 CHANCE = 1e-6  # that an indefinite matrix passes the test for definiteness
 
 
@@ -65,7 +66,8 @@ def iterate(
     gives the error as zero.
 
     The error is estimated from the sizes of the last moves, which needs a good preconditioner. If it goes
-    `by_residual` instead, the relative error is taken to be the relative residual.
+    `by_residual` instead, the relative error is taken to be the relative residual. Either way, it is infinite
+    if the residual of the recurrence has drifted away from the true one.
     """
     x, residual, weights = np.zeros_like(b), b.copy(), 1 / (row_sums + TINY)
     earlier: deque[tuple[Array, Array]] = deque(maxlen=1 if definite else DIRECTIONS)
@@ -95,11 +97,12 @@ def iterate(
         earlier.append((p, image))
 
         size, backward = float(max_norm(x)), float(max_norm(weights * residual))
-        if backward <= EPS * size:
-            return x, 0.0
         error = size * float(max_norm(residual)) / first if by_residual else _still_to_go(moves)
+        error = 0.0 if backward <= EPS * size else error
         if error <= min(tolerance * max(size, reference), size / 2) and size:
-            return x, error
+            drift = np.abs(b - matrix @ x - residual)
+            is_true = (drift <= max_norm(residual) + DRIFT * size * row_sums).all()
+            return x, error if is_true else np.inf
         if backward < record / 2:
             record, record_at = backward, count
         elif count - record_at > PATIENCE:

@@ -39,6 +39,7 @@ FIRST_STEER, STEER_EVERY = 4, 2  # steps before the weights are first computed, 
 STEER_GROWTH = 1.15  # a large basis, whose model is dear, grows by this factor between two times
 SAMPLED_TIMES = 32  # at which the weights are computed
 SUMS, SUM_MARGIN = 2, 5.0  # a random sum may cancel by chance, so there are two, and a margin
+MISLED = 1e3  # for a random sum of the solves' errors, each over its estimate. About ten is usual
 UNSEEN = 1e-2  # of the tolerance: what the residual of a checking solve may hide
 
 
@@ -122,6 +123,11 @@ class InexactBasis(Basis):
             tolerance = UNSEEN * pole * self.pencil.mass_sums.min() / (max_norm(residual) + TINY)
             total += self._approximate(pole, residual, min(tolerance, ROUGH), distrust=True)[0]
         return float(max_norm(total))
+
+    def has_been_misled(self) -> bool:
+        """Whether the solves are far worse than was estimated, which can keep a basis from converging."""
+        claimed = np.add(self.solve_errors, np.sqrt(EPS) * np.array(self.solve_sizes)) + TINY
+        return not self.measured_sum(np.sign(noise(len(claimed))) / claimed) <= MISLED
 
 
 def first_tolerance(rtol: float, pole: float, task: Task) -> float:

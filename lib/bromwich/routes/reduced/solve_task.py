@@ -169,6 +169,8 @@ def _converge(projection: Projection, bar: Any) -> TaskSolution | None:
         hopeless = size >= PATIENCE and is_steady and not history.may_converge_by(basis.capacity)
         if basis.arnoldi.invariant or size >= basis.capacity or hopeless or tally.work > task.budget:
             logger.debug("a basis of %d vectors is given up, exp(%.1f) times short of its aim", size, excess)
+            if isinstance(basis, InexactBasis) and basis.has_been_misled():
+                raise _TooLoose
             raise TooLong("The basis does not converge.", RADIANS / (abs(worst_points[worst].imag) + TINY))
         pole = _pole_for(task, worst_points[worst], task.ages[worst], {*task.poles, *basis.solvers})
         steps = min(LEAST_STEPS + excess / GAIN, max(size / 2, MANY_STEPS))
