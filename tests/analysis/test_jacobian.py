@@ -144,3 +144,17 @@ def test_what_is_not_supported_is_said():
         bw.jacobian(bw.solve([[-1.0]], [1.0], 1.0, order=0.5), [])
     with pytest.raises(bw.InputError, match="sol is of type ndarray"):
         bw.jacobian(np.ones(2), [])
+
+
+def test_a_mass_matrix_that_is_not_symmetric_takes_the_fast_methods(caplog):
+    n, t, rng = 150, 0.05, np.random.default_rng(0)
+    second = sp.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(n, n))
+    rows = sp.diags_array(rng.uniform(0.2, 5, n))
+    A, mass, u0, weights = rows @ second * n**2, rows @ (sp.eye_array(n) + second / 6), *rng.random((2, n))
+    dA = sp.diags_array(rng.random(n))
+    exact = by_frechet(*(la.solve(mass.toarray(), x.toarray()) for x in (A, dA)), u0, t)
+    sol = bw.solve(A, u0, t, mass=mass)
+    with caplog.at_level(logging.DEBUG, "bromwich"):
+        assert_close(bw.jacobian(sol, [bw.Direction(A=dA)])[:, 0], exact)
+    assert "the last change is" in caplog.text
+    assert bw.gradient(sol, weights).A.multiply(dA).sum() == pytest.approx(weights @ exact, rel=1e-5)

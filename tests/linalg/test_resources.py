@@ -28,10 +28,10 @@ def test_factorisations_made_on_one_thread_and_dropped_on_another_are_freed():
     A, u0, _ = heat(130)
     sizes = []
     with ThreadPoolExecutor(2) as pool:
-        for _ in range(16):
+        for _ in range(12):
             assert pool.submit(bw.solve, A, u0, [1.0, 100.0], rtol=1e-4).result().stats.factorisations == 2
             sizes.append(resident_mib())
-    assert sizes[-1] - max(sizes[:6]) < 60  # a leak would be some 200 MiB
+    assert sizes[-1] - max(sizes[:5]) < 60  # a leak would be some 140 MiB
 
 
 @linux

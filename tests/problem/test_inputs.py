@@ -172,7 +172,7 @@ def test_work_limit_can_be_raised():
 def test_memory_limit():
     A, u0, _ = heat(22, 3)
     with pytest.raises(bw.AccuracyError, match="Factorising A.*max_memory"):
-        bw.solve(A, u0, 1.0, mass=2 * sp.eye(len(u0)) + A / 4000, max_memory=2.2e7)
+        bw.solve(A, u0, 1.0, mass=2 * sp.eye(len(u0)) + A / 4000, max_memory=2.2e7, solver="direct")
     with pytest.raises(bw.AccuracyError, match="fewer times"):
         bw.solve(A, u0, np.linspace(0, 1, 10**6))
 

@@ -230,8 +230,8 @@ def _aimed(whole: Interval, aim: float) -> Interval:
 
 
 def _is_below_rounding(run: Run, goal: Goal) -> bool:
-    """Whether the goal asks for more digits than the result can hold, so that no route could meet it."""
-    return bool(goal.rtol < EPS and np.any(goal.allowed(run.peaks) < EPS * run.sizes))
+    """Whether the goal asks for more digits than the peak has, so that no route could meet it."""
+    return bool(goal.rtol < EPS and np.any(goal.allowed(run.peaks) < EPS * run.peaks))
 
 
 def repeated_step(context: Context, whole: Interval, goal: Goal) -> Run | None:

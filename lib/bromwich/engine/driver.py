@@ -29,6 +29,7 @@ from bromwich.problem.goal import Goal
 from bromwich.problem.layout import Layout
 from bromwich.problem.signals import Input
 from bromwich.routes.interval import Interval, read, row_sums
+from bromwich.routes.workspace import Workspace
 from bromwich.stats import Stats, Tally
 
 TIME_BYTES = 200  # of bookkeeping for each time, beside the solution itself
@@ -139,7 +140,7 @@ def _solve(
     # Check.
     error = None
     if excess(run, goal) > 1:
-        trial = partial(_excess_for, Context(context.workspace, Tally()), problem, whole)
+        trial = partial(_excess_for, context.workspace, problem, whole)
         error = refusal(times, run, goal, trial if tally.work < TRIAL_WORK else None)
     return _finished(context, problem, whole, run, goal), error
 
@@ -170,7 +171,9 @@ def _best(context: Context, problem: Problem, whole: Interval, goal: Goal) -> Ru
     return to_any_goal(context, whole, output, goal)
 
 
-def _excess_for(context: Context, problem: Problem, whole: Interval, goal: Goal) -> float:
+def _excess_for(workspace: Workspace, problem: Problem, whole: Interval, goal: Goal) -> float:
+    """That of a call with another goal. A fresh workspace makes it choose routes as a first call would."""
+    context = Context(Workspace(workspace.pencil, workspace.workers.executor), Tally())
     try:
         return excess(_best(context, problem, whole, goal), goal)
     except AccuracyError:

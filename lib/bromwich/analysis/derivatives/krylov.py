@@ -36,6 +36,7 @@ from bromwich.routes.forecast import CALL_WORK
 from bromwich.routes.interval import Interval, Unsuited
 from bromwich.routes.reduced.route import BASIS_RATIO, Reduced
 from bromwich.routes.reduced.task import ALIVE, POLE_RANGE, POLE_TIME, rounded
+from bromwich.routes.series.route import mass_condition
 from bromwich.stats import Tally
 
 FINEST = 1e-9  # a tighter rtol needs the engine's care for rounding
@@ -64,12 +65,16 @@ class Part:
 
 @dataclass(frozen=True)
 class Plan:
-    """The poles, lowest first, and the points at which a mode could be missed, for these times and knots."""
+    """The poles, lowest first, and the points at which a mode could be missed, for these times and knots.
+
+    If M is positive `definite`, the bases are orthonormal in its inner product, and otherwise in Euclid's.
+    """
 
     poles: list[float]
     points: Array
     times: Array
     knots: Array
+    definite: bool
 
     @property
     def end(self) -> float:
@@ -111,7 +116,8 @@ def make_plan(request: Request, forcings: Sequence[Forcing]) -> Plan:
         near = [z for z in workspace.poles if lowest < z < wanted * POLE_RANGE]
         poles.add(min(near, key=lambda z: abs(log(z / wanted)), default=rounded(wanted)))
     workspace.remember_poles(poles)
-    return Plan(sorted(poles), points, times, knots)
+    definite = workspace.spectrum.enclosure(end, Tally()).region is not None
+    return Plan(sorted(poles), points, times, knots, definite)
 
 
 def _points_off_the_axis(request: Request, youngest: float) -> Array:
@@ -125,7 +131,7 @@ def _points_off_the_axis(request: Request, youngest: float) -> Array:
         raise Unsuited("A cannot be shifted and inverted")
     route = Reduced(workspace, whole, tally)
     if route.enclosure.region is None:
-        raise Unsuited("the mass matrix is not positive definite")
+        mass_condition(pencil, tally)  # it refuses algebraic equations, which these bases cannot follow
     series_work = stats.products * (pencil.product_work + CALL_WORK)
     if series_work and not stats.solves and route.work > DEARER * series_work + LEAST_WORK:
         raise Unsuited("products are cheaper than solves")
@@ -160,8 +166,8 @@ def capacity_for(pencil: Pencil, bases: int, plan: Plan) -> int:
 class Basis:
     """The basis for one part of a source, whose unknowns may be several `blocks` of equal length.
 
-    The first vector is (g M - A)^-1 vector - offset. In the inner product, which is that of `base`'s mass
-    matrix, each block is scaled to the size of the first.
+    The first vector is (g M - A)^-1 vector - offset. In the inner product, which the plan chooses,
+    each block is scaled to the size of the first.
 
     Attributes
     ----------
@@ -185,7 +191,7 @@ class Basis:
         sizes = self.block_sizes(first)
         usual = sizes[0] or sizes.max() or 1.0
         self.weights = np.minimum(usual / (sizes + TINY), self.MOST_WEIGHT)[:, None] ** 2
-        is_plain = self.blocks == 1 and base.mass is None
+        is_plain = self.blocks == 1 and (base.mass is None or not plan.definite)
         self.arnoldi = Arnoldi(first, capacity, None if is_plain else self._weigh)
         self.arnoldi.invariant = not self.arnoldi.norm
 
@@ -194,7 +200,8 @@ class Basis:
         return self.base.sizes(rows.reshape(*rows.shape[:-1], self.blocks, -1))
 
     def _weigh(self, x: Array) -> Array:
-        return (self.weights * self.base.times_mass(x.reshape(self.blocks, -1).T).T).ravel()
+        blocks = x.reshape(self.blocks, -1)
+        return (self.weights * (self.base.times_mass(blocks.T).T if self.plan.definite else blocks)).ravel()
 
     def _solve(self, solver: ShiftedSolver, b: Array) -> Array:
         """The first solve with each pole is measured, by the correction that its residual gives."""
@@ -257,7 +264,8 @@ class Basis:
         functions = arnoldi.basis_functions(points)
         responses = self.signal.responses(points, self.plan.times[self.plan.checkpoints])[:, 0]
         errors = arnoldi.norm * (self.solvers[0].z - points) * responses * functions[0] - y @ functions
-        least_mass = 1.0 if self.base.mass is None else np.abs(self.base.mass.diagonal()).min()
+        is_euclidean = self.base.mass is None or not self.plan.definite
+        least_mass = 1.0 if is_euclidean else np.abs(self.base.mass.diagonal()).min()
         return np.outer(max_norm(errors), (least_mass * self.weights[:, 0]) ** -0.5)
 
 

@@ -18,7 +18,7 @@ from bromwich.arrays import EPS, TINY, Array, max_norm, noise, row_norms, two_no
 from bromwich.enclosure.probes import RITZ_STEPS, ritz_values
 from bromwich.errors import TooLong
 from bromwich.linalg.factor import SingularShift
-from bromwich.linalg.pencil import BASIS_SHARE, WORST_MASS
+from bromwich.linalg.pencil import BASIS_SHARE, WORST_MASS, Pencil
 from bromwich.log import logger
 from bromwich.routes import forecast
 from bromwich.routes.interval import Interval, StepResult, Unsuited
@@ -36,6 +36,24 @@ STACK = 48  # terms that one matrix product adds to the result, at least ...
 TIMES_PER_TERM = 4  # ... and one for this many times, so that the result is not read too often
 DIVERGED = 1e3  # a term this much larger than the first shows modes outside the ellipse
 SUM_ROUNDINGS = 4  # roundings that even the shortest sum suffers
+
+
+def mass_condition(pencil: Pencil, tally: Tally) -> float:
+    """About the condition number of M: the error, in units of eps, of solving for a known vector.
+
+    Raises `Unsuited` if M is singular or nearly so.
+    """
+    x = noise(pencil.n)
+    if pencil.dynamic < pencil.n:
+        raise Unsuited("the mass matrix has a row of zeros")
+    try:
+        solved = pencil.over_mass(pencil.mass @ x, tally)
+    except SingularShift:
+        raise Unsuited("the mass matrix is singular") from None
+    condition = float(max_norm(solved - x) / (EPS * max_norm(x)))
+    if not condition <= WORST_MASS:
+        raise Unsuited("the mass matrix is nearly singular")
+    return max(condition, 1.0)
 
 
 class _Diverged(Exception):
@@ -86,7 +104,7 @@ class Series:
     def prepare(self, tally: Tally) -> None:
         pencil, spectrum = self.pencil, self.workspace.spectrum
         if pencil.weights is None:
-            self.mass_condition = self._check_mass(tally)
+            self.mass_condition = mass_condition(pencil, tally)
         if not self.proved:
             is_cheap = not pencil.operator and pencil.fill().work < max(self.work, CHEAP_PROOF)
             self.enclosure = spectrum.enclosure(self.workload.end, tally, factorise=is_cheap)
@@ -102,18 +120,6 @@ class Series:
             self.workload = workload
             self._plan()
         return self.step_size < step_size
-
-    def _check_mass(self, tally: Tally) -> float:
-        """About the condition number of M: the error, in units of eps, of solving for a known vector."""
-        x = noise(self.pencil.n)
-        try:
-            solved = self.pencil.over_mass(self.pencil.mass @ x, tally)
-        except SingularShift:
-            raise Unsuited("the mass matrix is singular") from None
-        condition = float(max_norm(solved - x) / (EPS * max_norm(x)))
-        if not condition <= WORST_MASS:
-            raise Unsuited("the mass matrix is nearly singular")
-        return max(condition, 1.0)
 
     def _plan(self) -> None:
         pencil, workload, region = self.pencil, self.workload, self.enclosure.region
