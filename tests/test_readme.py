@@ -10,6 +10,7 @@ PAGES = ["accuracy", "derivatives", "interface", "method", "migrating", "perform
 
 
 @pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES)])
+@pytest.mark.slow
 def test_the_examples_run(page, tmp_path, monkeypatch):
     examples = re.findall(r"^```python\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.M | re.S)
     assert "solve(" in examples[0]

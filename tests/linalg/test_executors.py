@@ -72,6 +72,7 @@ def test_the_callers_blas_threads_come_back():
         assert threadpool_info() == before
 
 
+@pytest.mark.slow
 def test_a_lost_worker_loses_nothing_after_dask_has_thinned_the_copies(client):
     A, u0, exact = heat(60)
     flow = bw.Propagator(A, executor=client)
@@ -117,6 +118,7 @@ def test_a_solution_outlives_its_executor():
     assert np.abs(solution(4.0) - u0 / 2).max() < 1e-8
 
 
+@pytest.mark.slow
 def test_blas_has_its_threads_back_after_concurrent_callers():
     with threadpool_limits(2, user_api="blas"), ThreadPoolExecutor(2) as pool:
         before = threadpool_info()
@@ -124,6 +126,7 @@ def test_blas_has_its_threads_back_after_concurrent_callers():
         assert threadpool_info() == before
 
 
+@pytest.mark.slow
 def test_blas_has_its_threads_back_when_the_first_caller_is_not_the_last():
     script = """
 from concurrent.futures import ThreadPoolExecutor

@@ -37,6 +37,7 @@ def run_silently(script):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a signal")
+@pytest.mark.slow
 def test_ctrl_c_during_a_factorisation_and_then_a_normal_exit():
     script = """
 def interrupted_splu(*arguments, splu=superlu.splu, **options):
@@ -58,6 +59,7 @@ except KeyboardInterrupt:
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")
+@pytest.mark.slow
 def test_forks_while_another_thread_solves():
     script = """
 from concurrent.futures import ThreadPoolExecutor
@@ -88,6 +90,7 @@ print(all(verdicts), all(os.wait()[1] == 0 for _ in range(12)))
     assert run_silently(script) == ["True", "True"]
 
 
+@pytest.mark.slow
 def test_solves_after_the_main_thread_has_ended():
     script = """
 import atexit

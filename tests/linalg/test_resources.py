@@ -24,6 +24,7 @@ def resident_mib():
 
 
 @linux
+@pytest.mark.slow
 def test_factorisations_made_on_one_thread_and_dropped_on_another_are_freed():
     A, u0, _ = heat(130)
     sizes = []
@@ -35,6 +36,7 @@ def test_factorisations_made_on_one_thread_and_dropped_on_another_are_freed():
 
 
 @linux
+@pytest.mark.slow
 def test_forking_and_exiting_with_a_live_factorisation_are_silent():
     code = """
 import os, bromwich as bw

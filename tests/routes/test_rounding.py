@@ -45,6 +45,7 @@ def test_a_faint_disturbance_of_a_steady_flow_is_followed(gain):
     )
 
 
+@pytest.mark.slow
 def test_the_same_in_a_block_is_refused_since_rounding_grows_as_much():
     A, bump = flow_with_gain(70.0)
     with pytest.raises(bw.AccuracyError, match="out of reach"):
@@ -69,6 +70,7 @@ def test_the_estimate_counts_the_rounding_of_a_state_that_was_large_between_the_
     assert np.abs(sol.u - exact).max() <= 3 * sol.error_estimate
 
 
+@pytest.mark.slow
 def test_earlier_work_of_a_call_does_not_pay_for_a_dear_second_opinion(monkeypatch):
     one, push = flow_with_gain(90.0, 128, speed=256.0, spread=2.0)[0], np.tile(1e-12 * np.eye(128)[6], 16)
     A = sp.block_diag([one] * 16, format="csr")

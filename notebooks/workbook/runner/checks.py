@@ -14,6 +14,7 @@ from workbook.runner.selection import select
 
 SANITISER = Path(__file__).with_name("nbval.cfg")
 PYTEST = [sys.executable, "-m", "pytest"]
+EVERY_TEST = ["-m", "slow or not slow"]  # plain pytest leaves out the slow ones
 
 
 def check(names: list[str]) -> None:
@@ -22,7 +23,10 @@ def check(names: list[str]) -> None:
     failed = []
     if not names:
         # Named apart, because plain pytest does not descend into tests/workbook.
-        for title, arguments in [("the library's tests", []), ("the workbook's tests", ["tests/workbook"])]:
+        for title, arguments in [
+            ("the library's tests", EVERY_TEST),
+            ("the workbook's tests", ["tests/workbook"]),
+        ]:
             print(f"Running {title}", flush=True)
             if subprocess.run([*PYTEST, "-q", *arguments], cwd=ROOT).returncode:
                 failed.append(title)
