@@ -37,3 +37,14 @@ def test_a_sinusoid_by_its_series():
     k = np.arange(60)
     exact = ((-1.0) ** k * 3.0 ** (2 * k + 1) * 2.0 ** (2 * k + 1.7) / gamma(2 * k + 2.7)).sum()
     check([[0.0]], [0.0], 2.0, lambda t: [exact], source=bw.Sinusoid([1.0], 3.0), order=0.7, peak=1)
+
+
+def test_reaction_that_outgrows_diffusion():
+    # The growing modes are subtracted as residues, and the contour crosses the line on which they lie.
+    n, rate, order = 200, 1.0, 0.9
+    slowest = 4 * (n + 1) ** 2 * np.sin(np.pi / (2 * n + 2)) ** 2
+    A = (n + 1) ** 2 * sp.diags([1.0, -2.0, 1.0], [-1, 0, 1], shape=(n, n)) + (slowest + rate) * sp.eye(n)
+    mode, k = np.sin(np.pi * np.arange(1, n + 1) / (n + 1)), np.arange(120)
+    for time in np.linspace(7, 12, 51):
+        growth = ((rate * time**order) ** k / gamma(order * k + 1)).sum()
+        check(A, mode, time, lambda _, growth=growth: growth * mode, order=order, rtol=1e-6)

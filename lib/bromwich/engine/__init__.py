@@ -33,5 +33,6 @@ These are the places where work is done again, from the outside in, with what ea
 `march.march`              An interval that is too long for one basis or series: it is shortened.
 `Series.advance`           Modes outside the ellipse: it is widened.
 `reduced.solve_task`       Rounding in a basis: it is built again with refined solves, or a higher pole.
+`reduced.contour`          A node that falls beside a pole that was subtracted: another contour is drawn.
 =========================  ================================================================================
 """

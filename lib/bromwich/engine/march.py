@@ -35,7 +35,10 @@ def march(context: Context, candidate: Candidate, whole: Interval, growth: Growt
                 result = route.advance(interval, context.tally)
             except TooLong as error:
                 if whole.order < 1:  # the equation has a memory, so it cannot start again
-                    raise
+                    raise TooLong(
+                        "With order below 1, one contour and one basis must reach all the way, and here "
+                        f"they do not. {error} Ask for a shorter t."
+                    ) from None
                 controller.failed(record.now, end, error.step_size)
                 continue
             record.add(route, interval, result, end)

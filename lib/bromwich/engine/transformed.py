@@ -146,11 +146,8 @@ def _fractional(
     try:
         result = with_all_directions(run)
     except TooLong as error:
-        raise AccuracyError(
-            "With order below 1, one contour and one basis must reach all the way, and here they do "
-            f"not. {error} Ask for a shorter t. A Transform must list all its singularities, and must not "
-            "grow to the left."
-        ) from None
+        advice = " With order below 1, a Transform must list all its singularities, and not grow to the left."
+        raise AccuracyError(f"{error}{advice if spans else ''}") from None
     return replace(result, proved=False) if spans else result
 
 

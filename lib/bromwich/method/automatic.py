@@ -8,7 +8,7 @@ from math import exp, log
 import numpy as np
 
 from bromwich.arrays import EPS, Array, max_norm
-from bromwich.errors import AccuracyError, TooLong
+from bromwich.errors import TooLong
 from bromwich.method.contour import choose_contour
 from bromwich.method.ellipse import inner_ellipse
 from bromwich.method.quadrature import NestedSum, double_until
@@ -105,18 +105,17 @@ def invert(
         <= CRITICAL * precision * size * window.first
     ):
         raise TooLong("The integrand does not die away to the left.")
-    if intervals > limit:
-        raise TooLong(f"The contour would need over {limit} nodes.")
-    try:
+    nested = None
+    if intervals <= limit:
         nested = double_until(
             arc, transform, times, precision * size, intervals=intervals, halved=window.real, max_nodes=limit
         )
-    except AccuracyError as error:
-        raise TooLong(str(error)) from None
+    if nested is None:
+        raise TooLong(f"The contour would need over {limit} nodes.")
     inverse = Inverse(nested, floor)
     values, errors = inverse(times)
-    if not errors.max() <= CRITICAL * precision * max(max_norm(values).max(), size):
-        raise TooLong("The terms of the trapezoidal sum cancel.")
+    if not errors.max() <= CRITICAL * precision * max(max_norm(values).max(), size) < np.inf:
+        raise TooLong("The trapezoidal sum does not settle, or its terms cancel.")
     return inverse
 
 

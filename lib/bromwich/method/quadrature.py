@@ -81,24 +81,27 @@ class NestedSum:
 
 def double_until(
     arc: Arc, resolvent: Resolvent, times: Array, tol: float, *, intervals: int, halved: bool, max_nodes: int
-) -> NestedSum:
-    """Double N, solving at the new nodes only, until two sums agree to `tol` or to rounding."""
+) -> NestedSum | None:
+    """Double N, solving at the new nodes only, until two sums agree to `tol` or to rounding.
+
+    If `max_nodes` comes first, this is the last sum, whose error the caller must judge. It is None if not
+    even one doubling fits.
+    """
     coarse = trapezoid(arc, intervals, halved=halved)
-    values = None
+    nested = None
     while 2 * len(coarse.nodes) <= max_nodes:
         intervals *= 2
         rule = trapezoid(arc, intervals, halved=halved)
         old = np.arange(intervals // 2 if halved else 1, intervals) % 2 == 0
-        if values is None:
+        if nested is None:
             values = resolvent(rule.nodes)
         else:
-            known, values = values, np.empty((len(old), values.shape[1]), complex)
-            values[old], values[~old] = known, resolvent(rule.nodes[~old])
+            values = np.empty((len(old), nested.values.shape[1]), complex)
+            values[old], values[~old] = nested.values, resolvent(rule.nodes[~old])
         nested = NestedSum(arc, rule, old, values)
         _, change, terms = nested(times)
-        if not np.isfinite(sizes := terms.sum(axis=1)).all():
+        sizes = terms.sum(axis=1)
+        if not np.isfinite(sizes).all() or (change <= np.maximum(tol, ROUNDING * sizes)).all():
             break
-        if (change <= np.maximum(tol, ROUNDING * sizes)).all():
-            return nested
         coarse = rule
-    raise AccuracyError(f"The trapezoidal sum did not settle within {max_nodes} nodes.")
+    return nested

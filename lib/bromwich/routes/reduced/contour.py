@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bromwich.arrays import EPS, Array, max_norm, row_norms
+from bromwich.errors import TooLong
 from bromwich.linalg.triangular import Triangular
 from bromwich.method.automatic import Window, invert, windows
 from bromwich.method.quadrature import NestedSum
@@ -20,6 +21,7 @@ NODE_WORK, LEAST_NODES, MOST_NODES = 2e9, 4000, 100_000  # one contour's nodes t
 # After an impulse the model can also be solved in steps. Those are cheaper than a contour with more than
 # FEW_NODES, whose nodes times the number of times exceed MOST_TERMS.
 FEW_NODES, MOST_TERMS = 300, 50_000
+OTHER_CONTOUR = 1.07  # a window this much longer costs about the same, and has all its nodes elsewhere
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,14 @@ class _Transfer:
         if signal is None:
             max_nodes = min(max_nodes, max(MOST_TERMS // len(times), FEW_NODES))
         floor = float(np.abs(residues).sum(axis=0).max())
-        inverse = invert(remainder, enclosed, window, max_nodes, scan=True, floor=floor)
+        try:
+            inverse = invert(remainder, enclosed, window, max_nodes, scan=True, floor=floor)
+        except TooLong:
+            if signal is None or not len(rates):
+                raise
+            # A node may have fallen beside a pole that was subtracted, where the remainder loses its digits.
+            other = replace(window, last=OTHER_CONTOUR * window.last)
+            inverse = invert(remainder, enclosed, other, max_nodes, scan=True, floor=floor)
 
         values, errors = [], []
         batch = max(1, CHUNK // (len(inverse.nested.rule.nodes) + len(rates)))
