@@ -136,7 +136,8 @@ def test_a_sum_of_sources_with_different_periods_from_a_block_of_starts():
         bw.Delayed(bw.Periodic(bw.Impulse([0, -1.0]), 2**0.5), 1.0),
         bw.Transform(lambda z: DOSE / z, [0]),
     ]
-    flows = np.array([la.expm(t * BODY) for t in times])
+    rates, modes = np.linalg.eig(BODY)
+    flows = np.array([modes * np.exp(t * rates) @ la.inv(modes) for t in times])
     driven = dosed(BODY, DOSE, 12.0, times) + dosed(BODY, [0, -1], 2**0.5, times, start=1.0)
     driven += (flows - np.eye(2)) @ la.solve(BODY, DOSE)
     exact = driven[:, :, None] + flows @ starts
