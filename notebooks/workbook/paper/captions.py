@@ -85,4 +85,6 @@ def record(
         ledger.size(item, f"attainable precision, {where}", precision, forecast, why=why)
         if SHARPER.get(item) == printed_tol:
             quantity = f"the same error against the caption's forecast, {where}"
-            ledger.below(item, quantity, f"sharper than {precision}", error, float(precision), noise=noise)
+            why = Because(error <= noise, "Rounding, which on our mesh is about as large as this forecast.")
+            claim = f"sharper than {precision}"
+            ledger.below(item, quantity, claim, error, float(precision), why=why, noise=noise)
