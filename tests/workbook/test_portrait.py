@@ -49,7 +49,7 @@ def test_the_title_says_whether_the_contour_was_summed(n, summed, output):
 
 
 def test_the_route_nodes_sums_other_contours_than_it_shows():
-    sol = bw.solve([[-30.0, 0], [30, -1e-3]], [1.0, 0], [5.0], relative_to="entry")
+    sol = bw.solve([[-30.0, 0], [-30, -1e-3]], [1.0, 0], [5.0], relative_to="entry")
     assert sol.stats.route == "nodes" and sol.stats.nodes > 0
     assert not was_summed(sol)
 
