@@ -141,3 +141,28 @@ def test_a_mode_too_fast_for_the_tolerance_is_not_taken_for_an_algebraic_one():
     for omega in (1e10, 1e18):
         with pytest.raises(bw.AccuracyError, match="out of reach|overflow"):
             bw.solve(la.block_diag(rotation(omega), -1.0), [1.0, 0, 1], 1.0, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("omega", "skew", "places", "amplitude", "rtol"),
+    [
+        (141.0, 32, (315, 2457), 5e-5, 3e-4),
+        (1045.6, 128, (1233, 1681), 1.5e-5, 4e-4),
+        (1067.0, 32, (1238, 1659), 4e-7, 3.4e-6),
+    ],
+)
+def test_a_faint_mode_that_swings_far_beyond_its_start(omega, skew, places, amplitude, rtol):
+    # The mode starts below the tolerance, and a quarter of a period later it is `skew` times as large.
+    # It is mixed into the rod at places where the random start that measures growth hardly excites it.
+    L, _, rates, transform = plate(3000, dims=1)
+    block, start = np.array([[0, omega * skew], [-omega / skew, 0]]), np.full(2, amplitude)
+    v, Q = np.sin(np.arange(3000) / 700), sp.lil_array(sp.eye_array(3002))
+    for i, j in zip(places, (3000, 3001), strict=True):
+        Q[i, i], Q[i, j], Q[j, i], Q[j, j] = 0.28, 0.96, -0.96, 0.28
+
+    def exact(t):
+        return Q @ np.r_[transform(np.exp(rates * t / 30) * transform(v)), la.expm(t * block) @ start]
+
+    check(
+        Q @ sp.block_diag([L / 30, block]) @ Q.T, Q @ np.r_[v, start], [0.4, 0.5, 0.7, 0.9], exact, rtol=rtol
+    )

@@ -41,6 +41,7 @@ CHECK_EVERY = 2  # steps between two looks at the test points
 BEYOND = 30.0  # without a region, modes are sought this far beyond the row sums of A over those of M ...
 FAR = 1e3  # ... and from a shift this much further out, which sees all those as one point
 CONVERGED = 1e-4  # the relative error below which a Ritz value counts as an eigenvalue
+LOCATED = 0.1  # and that below which its condition number says something about A
 ANGLES = np.radians([0, 30, 55, 70, 80, 86, 90, 94, 100, 110, 125, 145, 165])  # densest where modes last
 RITZ_STEPS = 18  # by products alone: enough to place the ends of a spectrum within a percent or so
 UNSOLVED = 1e-2  # a solve that is off by this much has met a singular matrix
@@ -63,12 +64,16 @@ class Survey:
     times, amplification : ndarray
         The factors by which a random start has grown at these times. `amplification` is None if the first
         probe could not follow that start alone.
+    condition : float
+        The largest condition number of an eigenvalue that oscillates faster than it decays, or one. A basis
+        may leave out a faint mode of that kind, which can then swing to so many times its size at the start.
     """
 
     points: Array
     rate: float
     times: Array
     amplification: Array | None
+    condition: float
 
 
 @dataclass(frozen=True)
@@ -87,6 +92,7 @@ class _Probe:
     basis: Arnoldi  # without its vectors
     found: Array  # the Ritz values in its range that have converged
     guesses: Array  # and those that have not
+    condition: float  # as in `Survey`, from the probe's Hessenberg matrix
     amplification: Array | None
     tally: Tally
 
@@ -126,6 +132,7 @@ def survey(
     fast_and_lasting = (np.abs(points) * horizon > OWN_REACH) & (points.real * horizon > -1)
     amplification = None if fast_and_lasting.any() else probes[0].amplification
     rate = float(found.real.max(initial=0))
+    condition = max(one.condition for one in probes)
     logger.debug(
         "probes: %d of them found %d eigenvalues, which grow at a rate of at most %.3g, and left %d points",
         len(probes),
@@ -133,7 +140,7 @@ def survey(
         rate,
         len(points),
     )
-    return Survey(points[points.imag >= 0] if pencil.real else points, rate, times, amplification)
+    return Survey(points[points.imag >= 0] if pencil.real else points, rate, times, amplification, condition)
 
 
 def _run(pencil: Pencil, job: Callable[[Pencil], Any]) -> Any:
@@ -194,9 +201,12 @@ def _probe(pencil: Pencil, shift: _Shift, times: Array) -> _Probe:
         points = pole - 1 / values
         overlaps = (left.conj() * right).sum(axis=0)
         residuals = np.abs(hessenberg[-1] @ right) + EPS * np.abs(hessenberg).max()
-        converged = residuals / np.abs(overlaps * values) < CONVERGED
+        errors = residuals / np.abs(overlaps * values)
+        converged = errors < CONVERGED
         # Far from its pole a probe sees too little: there, even the sign of a real part may be rounding.
         seen = (np.abs(points) <= 2 * shift.high) & (np.abs(points) >= shift.low / SHIFT_RANGE)
+        oscillating = seen & (errors < LOCATED) & (np.abs(points.imag) > np.abs(points.real))
+        condition = float(1 / np.abs(overlaps[oscillating]).min(initial=1))
 
         amplification = None
         if is_home and excluded and len(shift.test_points) and pencil.weights is not None:
@@ -206,7 +216,7 @@ def _probe(pencil: Pencil, shift: _Shift, times: Array) -> _Probe:
             amplification = max_norm(states) / max_norm(basis.vectors[0])
     tally.count(solves=len(basis))
     basis.vectors = np.empty((0, 0))
-    return _Probe(basis, points[seen & converged], points[seen & ~converged], amplification, tally)
+    return _Probe(basis, points[seen & converged], points[seen & ~converged], condition, amplification, tally)
 
 
 def ritz_values(pencil: Pencil, tally: Tally, start: Array | None = None) -> Array:

@@ -17,6 +17,7 @@ SYSTEMS = ["dense", "complex", "network", "springs", "circuit", "units", "rod", 
 SOURCES = ["none", "none", "constant", "exponential", "sinusoid", "doses", "held", "linear", "periodic"]
 FRACTIONS = np.r_[np.geomspace(1e-6, 0.1, 6), 0.2, 0.4, 0.6, 0.8]  # of the first and last time, for the peak
 ACCURACY = 1e-10  # of the references, with their inverses in double precision
+DECAYED = 1e-10  # of the weights: below it, the reference loses digits of the gradient by the start
 SAMPLES = 5
 
 
@@ -216,7 +217,8 @@ def gradients(rng: Generator) -> Special:
         values = [entry(name, index) for index in indices]
         places += [(name, index) for index in indices]
         exact += values
-        scales += [max(*np.abs(values), np.abs(np.delete(rough, allowed)).max(initial=1e-300))] * len(values)
+        least = DECAYED * np.abs(weights).max() if name == "u0" else 1e-300
+        scales += [max(*np.abs(values), np.abs(np.delete(rough, allowed)).max(initial=least))] * len(values)
 
     def run(rtol: float) -> NDArray:
         found = parts(rtol)

@@ -22,9 +22,10 @@ def _oscillators(squares: NDArray, damping: NDArray, x0: NDArray, times: NDArray
     """x and x' for x'' + damping x' + squares x = 0, from x0 at rest. There is a row for each time."""
     fast = -damping / 2 - np.sqrt(damping**2 / 4 - squares + 0j)
     slow = squares / fast
-    early, late = np.exp(np.outer(times, fast)), np.exp(np.outer(times, slow))
-    x = x0 * (fast * late - slow * early) / (fast - slow)
-    return x.real, (x0 * squares * (late - early) / (fast - slow)).real
+    late, gaps = np.exp(np.outer(times, slow)), np.outer(times, fast - slow)
+    # The response to an impulse, in a form that holds at critical damping too.
+    response = times[:, None] * late * np.divide(np.expm1(gaps), gaps, out=1 + 0 * gaps, where=gaps != 0)
+    return (x0 * (late - slow * response)).real, (-x0 * squares * response).real
 
 
 def second_order(rng: Generator) -> Special:
