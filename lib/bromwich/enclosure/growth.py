@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +29,11 @@ class Growth:
         return cls(
             order=order, times=np.r_[0, times], factors=np.r_[1, factors * np.minimum(factors, UNLUCKY)]
         )
+
+    def at_least(self, factor: float) -> Growth:
+        """A measured growth, raised to this factor wherever it is lower."""
+        assert self.factors is not None
+        return replace(self, factors=np.maximum(self.factors, factor))
 
     def __call__(self, t: Array | float) -> Array:
         if self.times is None or self.factors is None:

@@ -25,13 +25,14 @@ OPTIMISM = 3.0  # among many oscillations, the reduced route costs this much mor
 class Candidate:
     """A route, the work that it may spend, and a route that takes over from it wherever that is cheaper.
 
-    Once the fallback has had to cross the whole time axis, the route is `outdone`, and later runs skip it.
+    Once the fallback has had to cross the whole time axis, later runs begin with it. It keeps only the
+    `allowance` of work that it was given then, because its forecast may rise.
     """
 
     route: Route
     budget: float
     fallback: Route | None = None
-    outdone: bool = False
+    allowance: float = 0.0
 
 
 def candidates(context: Context, whole: Interval) -> Iterator[Candidate]:

@@ -42,6 +42,8 @@ def growth_of_errors(context: Context, candidate: Candidate, whole: Interval) ->
         growth = context.workspace.growths.get(
             (whole.end, order), lambda: _by_a_run(context, candidate, whole)
         )
+    if isinstance(route, Reduced) and route.survey is not None:
+        growth = growth.at_least(route.survey.condition)  # the random start may hardly excite such a mode
     logger.debug("growth is not bounded; by a random start, errors may grow %.2g-fold", growth(whole.end))
     return growth
 

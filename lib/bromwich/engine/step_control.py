@@ -38,7 +38,7 @@ class StepController:
         self.route, self.step_size = self.main, self.main.step_size
         self.candidate = candidate
         self.fallback_since = 0.0  # the time at which the fallback last took over ...
-        self.fallback_allowance = HUGE if candidate.outdone else 0.0  # ... and the work that it was given
+        self.fallback_allowance = candidate.allowance  # ... and the work that it was given
         self.work_at_start = tally.work
         self.spent_before_step = 0.0
         self.history: list[tuple[float, float]] = []  # the work and the time after each interval
@@ -69,7 +69,7 @@ class StepController:
             step_size = self.main.step_size if self.main.certain else self.step_size
         end = self.end if now + STRETCH * step_size >= self.end else exact_origin(now, step_size, self.end)
         if self.route is self.fallback and end == self.end and not self.fallback_since:
-            self.candidate.outdone = True
+            self.candidate.allowance = self.fallback_allowance
         if end == now or not step_size > self.end / HUGE:
             raise Unsuited("its steps have become too short")
         return self.route, end, min(self.budget - self.spent, GAMBLE * self._fallback_work(self.end - now))

@@ -3,8 +3,7 @@
 The exact solution is f(A) v_0, with f(z) = |start| (g - z) x(z, t) and x one mode's response to the signal.
 Each vector is v_j = a_j(A) v_last. So the error of V y is F(A) v_last, where F = f a_0 - sum_j y_j a_j. By
 the theorem of Crouzeix and Palencia its norm is at most (1 + sqrt 2) max |F| on the numerical range. Where
-that is not enclosed, |F| is taken at every point where the probes leave room for a mode, and is
-multiplied by the condition number of the oscillating modes that they saw.
+that is not enclosed, |F| is taken at every point where the probes leave room for a mode.
 """
 
 from __future__ import annotations
@@ -59,7 +58,7 @@ class Bound:
     def __init__(self, pencil: Pencil, task: Task, pole: float) -> None:
         self.task, self.pole, self.points = task, pole, test_points(pencil, task)
         self.factor = (
-            CROUZEIX * task.enclosure.norm_constant if task.survey is None else task.survey.condition
+            CROUZEIX * task.enclosure.norm_constant if task.survey is None else 1.0
         )
         lasting = self.points[self.points.real * task.ages.min() > ALIVE]
         self.height = float(np.abs(lasting.imag).max(initial=0))
