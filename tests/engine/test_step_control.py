@@ -74,6 +74,20 @@ def test_the_fallback_takes_over_for_a_while_when_it_is_cheaper():
     assert route is controller.main and end == 64
 
 
+def test_a_later_run_begins_with_the_fallback_unless_its_forecast_has_risen():
+    series = Costs(1e7, 64.0, True)
+    first = uncertain(series)
+    first.next(0.0)
+    first.tally.count(work=3e7)
+    first.failed(0.0, 64.0, advice=1.0)
+    assert first.next(0.0)[:2] == (series, 64)
+    assert StepController(first.candidate, 64.0, 1e11, Tally()).next(0.0)[:2] == (series, 64)
+
+    series.work = 1e10
+    later = StepController(first.candidate, 64.0, 1e11, Tally())
+    assert later.next(1.0)[0] is later.main
+
+
 def test_a_route_that_spends_its_budget_is_given_up():
     controller = uncertain(budget=1e7)
     controller.next(0.0)

@@ -20,7 +20,6 @@ import bromwich as bw
 from workbook.benchmarks.timing import alone
 from workbook.output.figures import describe, style
 
-SIDES = (16, 24, 34)  # cells along an edge. 100 gives a million unknowns, and takes two minutes more
 LARGEST_LU = 100_000  # unknowns; beyond them an LU takes longer than all the rest
 TIME, TARGET, CONTRAST = 0.05, 1e-6, 1e4
 FLOOR_STEPS, REFERENCE_STEPS = 16, 26  # the floor's error is then about a tenth of the target
@@ -84,8 +83,11 @@ def _run(method: str, m: int) -> tuple[NDArray, float]:
         return u[np.linspace(0, len(u) - 1, SAMPLES).astype(int)], process_time() - began
 
 
-def measure(sides: Sequence[int] = SIDES) -> list[dict[str, Any]]:
-    """A row for each size and method. Each run has a process of its own, whose peak memory is reported."""
+def measure(sides: Sequence[int]) -> list[dict[str, Any]]:
+    """A row for each method and each number of cells along an edge.
+
+    Each run has a process of its own, whose peak memory is reported.
+    """
     rows = []
     for m in sides:
         reference = _run("reference", m)[0]

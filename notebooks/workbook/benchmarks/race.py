@@ -122,7 +122,9 @@ def draw(rows: list[dict[str, Any]], target: float) -> Figure:
         text = f"{ratio:.0f}" if ratio >= 10 else f"{ratio:.1f}" if ratio >= 1 else f"{ratio:.2g}"
         ax.annotate(text, (ratio, place), (gap, 0), textcoords="offset points", ha=side, va="center")
     ax.axvline(1, color="black", linewidth=0.9)
-    ax.set(xscale="log", xlim=(min(ratios.min(), 1) / 3, max(ratios.max(), 1) * 3))
+    low, high = min(ratios.min(), 1), max(ratios.max(), 1)
+    room = max((high / low) ** 0.2, 3)  # for the labels beside the longest bars
+    ax.set(xscale="log", xlim=(low / room, high * room))
     ax.set(xlabel="the peer's processor time over ours", ylim=(-0.6, len(rows) - 0.4))
     ax.set_title(f"Against the strongest peer (right), at an error of {target:g} of the peak")
     ax.xaxis.set_major_formatter("{x:g}")
