@@ -17,7 +17,7 @@ SYSTEMS = ["dense", "complex", "network", "springs", "circuit", "units", "rod", 
 SOURCES = ["none", "none", "constant", "exponential", "sinusoid", "doses", "held", "linear", "periodic"]
 FRACTIONS = np.r_[np.geomspace(1e-6, 0.1, 6), 0.2, 0.4, 0.6, 0.8]  # of the first and last time, for the peak
 ACCURACY = 1e-10  # of the references, with their inverses in double precision
-DECAYED = 1e-10  # of the weights: below it, the reference loses digits of the gradient by the start
+DECAYED = 1e-10  # of its size at the start: the reference loses the digits of a gradient below this
 SAMPLES = 5
 
 
@@ -154,7 +154,7 @@ def jacobians(rng: Generator) -> Special:
         source, terms = _source(rng, rng.choice(SOURCES[2:]), unit * problem.vector())
         parts = {
             "A": problem.like(problem.data.A),
-            "mass": problem.like(problem.mass),
+            "mass": 2 * problem.like(problem.mass),  # the same multiple of A and M would change nothing
             "u0": problem.vector(),
         }
         given = {name: parts[name] for name in names if name != "source"}
@@ -217,7 +217,8 @@ def gradients(rng: Generator) -> Special:
         values = [entry(name, index) for index in indices]
         places += [(name, index) for index in indices]
         exact += values
-        least = DECAYED * np.abs(weights).max() if name == "u0" else 1e-300
+        start = np.abs(problem.data.u0).max() if name in ("A", "mass") else 1.0
+        least = DECAYED * np.abs(weights).max() * start + 1e-300
         scales += [max(*np.abs(values), np.abs(np.delete(rough, allowed)).max(initial=least))] * len(values)
 
     def run(rtol: float) -> NDArray:

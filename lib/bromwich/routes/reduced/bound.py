@@ -57,9 +57,7 @@ class Bound:
 
     def __init__(self, pencil: Pencil, task: Task, pole: float) -> None:
         self.task, self.pole, self.points = task, pole, test_points(pencil, task)
-        self.factor = (
-            CROUZEIX * task.enclosure.norm_constant if task.survey is None else 1.0
-        )
+        self.factor = CROUZEIX * task.enclosure.norm_constant if task.survey is None else 1.0
         lasting = self.points[self.points.real * task.ages.min() > ALIVE]
         self.height = float(np.abs(lasting.imag).max(initial=0))
         # The response to an impulse is cheap, and is computed for a few times at once when it is needed.
