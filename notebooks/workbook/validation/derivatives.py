@@ -123,12 +123,12 @@ class _Problem:
         return self.rng.standard_normal(self.n) * self.system.sizes
 
     def like(self, matrix: NDArray) -> NDArray:
-        """A change of the matrix: a multiple of it, or one of each entry, or one of a single row."""
-        factors = [
-            1.0,
-            self.rng.random(matrix.shape),
-            np.eye(self.n)[:, [np.abs(matrix).sum(axis=1).argmax()]],
-        ]
+        """A change of the matrix: a multiple of it, or one of each entry, or one of a single row.
+
+        That row is not algebraic, because scaling an algebraic equation would change nothing.
+        """
+        row = (np.abs(matrix).sum(axis=1) * self.mass.any(axis=1)).argmax()
+        factors = [1.0, self.rng.random(matrix.shape), np.eye(self.n)[:, [row]]]
         return matrix * factors[self.rng.integers(3)]
 
     def change(self, **parts: Any) -> Data:
@@ -207,6 +207,7 @@ def gradients(rng: Generator) -> Special:
 
     # A rough gradient only says where to look. A change of M must leave the algebraic unknowns alone.
     places, exact, scales = [], [], []
+    size = np.abs([problem.data.u0, *(term[0] for term in problem.data.terms)]).max()
     for name, rough in parts(1e-2).items():
         given = getattr(problem.system, name, None)
         allowed = np.flatnonzero(dense(given) if sp.issparse(given) else np.ones(len(rough)))
@@ -217,8 +218,7 @@ def gradients(rng: Generator) -> Special:
         values = [entry(name, index) for index in indices]
         places += [(name, index) for index in indices]
         exact += values
-        start = np.abs(problem.data.u0).max() if name in ("A", "mass") else 1.0
-        least = DECAYED * np.abs(weights).max() * start + 1e-300
+        least = DECAYED * np.abs(weights).max() * (size if name in ("A", "mass") else 1.0) + 1e-300
         scales += [max(*np.abs(values), np.abs(np.delete(rough, allowed)).max(initial=least))] * len(values)
 
     def run(rtol: float) -> NDArray:
