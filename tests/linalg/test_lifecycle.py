@@ -63,7 +63,6 @@ except KeyboardInterrupt:
 def test_forks_while_another_thread_solves():
     script = """
 from concurrent.futures import ThreadPoolExecutor
-from threadpoolctl import threadpool_info, threadpool_limits
 
 def keep_solving():
     global flow
@@ -71,8 +70,6 @@ def keep_solving():
         flow = bw.Propagator(A, executor=pool)  # so that a fork may come while its caches are being filled
         verdicts.append(is_right(flow))
 
-threadpool_limits(2, user_api="blas")
-blas = threadpool_info()
 pool = ThreadPoolExecutor(2)
 flow, finished, verdicts = bw.Propagator(A, executor=pool), threading.Event(), []
 verdicts.append(is_right(flow))
@@ -81,11 +78,41 @@ solver.start()
 for k in range(12):
     time.sleep(0.003 * k)
     if not os.fork():
-        signal.alarm(60)
-        os._exit(int(threadpool_info() != blas or (k % 4 == 3 and not is_right(flow))))
+        os._exit(0)
 finished.set()
 solver.join()
 print(all(verdicts), all(os.wait()[1] == 0 for _ in range(12)))
+"""
+    assert run_silently(script) == ["True", "True"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+@pytest.mark.slow
+def test_a_child_reuses_a_propagator_that_was_in_the_middle_of_a_call():
+    # The call is held just before its LU. It then has the caches' locks, and is not inside BLAS.
+    script = """
+from concurrent.futures import ThreadPoolExecutor
+from threadpoolctl import threadpool_info, threadpool_limits
+
+def held_splu(*arguments, splu=superlu.splu, parent=os.getpid(), **options):
+    if os.getpid() == parent:
+        arrived.set()
+        forked.wait()
+    return splu(*arguments, **options)
+
+threadpool_limits(2, user_api="blas")
+blas = threadpool_info()
+arrived, forked, superlu.splu = threading.Event(), threading.Event(), held_splu
+flow, verdicts = bw.Propagator(A, executor=ThreadPoolExecutor(1)), []
+solver = threading.Thread(target=lambda: verdicts.append(is_right(flow)))
+solver.start()
+arrived.wait()
+if not os.fork():
+    signal.alarm(60)
+    os._exit(int(not is_right(flow) or threadpool_info() != blas))
+forked.set()
+solver.join()
+print(*verdicts, os.wait()[1] == 0)
 """
     assert run_silently(script) == ["True", "True"]
 

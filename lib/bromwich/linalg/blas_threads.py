@@ -58,7 +58,7 @@ def numerics() -> Iterator[None]:
 def _enter(thread: int) -> None:
     libraries = _libraries()
     with _lock:
-        if not _threads_inside:
+        if not _threads_inside and not _process_counts:
             counts = ((library, library.get_num_threads()) for library in libraries.process_wide)
             _process_counts[:] = [(library, count) for library, count in counts if count != 1]
             for library, _ in _process_counts:
@@ -71,16 +71,12 @@ def _enter(thread: int) -> None:
 def _leave(thread: int, own_counts: Counts) -> None:
     with _lock:
         _threads_inside.discard(thread)
-        _restore_if_unused()
+        if not _threads_inside:
+            for library, count in _process_counts:
+                _set_threads(library, count)
+            _process_counts.clear()
         for library, count in own_counts:
             _set_threads(library, count)
-
-
-def _restore_if_unused() -> None:
-    if not _threads_inside:
-        for library, count in _process_counts:
-            _set_threads(library, count)
-        _process_counts.clear()
 
 
 def _set_threads(library: Any, count: int) -> None:
@@ -118,9 +114,12 @@ def by_reach(controllers: list[Any]) -> Libraries:
 
 
 def _after_fork_in_child() -> None:
-    """Only the thread that forked lives on, so the others will never leave `numerics`."""
+    """Only the thread that forked lives on, so the others will never leave `numerics`.
+
+    The limit is lifted at the end of the child's first call. Doing it here could hang a child that never uses
+    BLAS, because a thread that has vanished may hold the lock on OpenBLAS's memory.
+    """
     _threads_inside.intersection_update({threading.get_ident()})
-    _restore_if_unused()
     _lock.release()
 
 
