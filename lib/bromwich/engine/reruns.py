@@ -75,7 +75,7 @@ def _variant(interval: Interval, variant: int, scale: float) -> Interval:
         source=replace(interval.source, components=components, slack=0.0),
         transformed=tuple(replace(part, vector=scale * part.vector) for part in interval.transformed),
         floors=scale * interval.floors,
-        variant=variant,
+        variant=interval.variant + variant,  # the run may be a variant itself, and must not be repeated
     )
 
 
