@@ -66,7 +66,7 @@ class Survey:
         probe could not follow that start alone.
     condition : float
         The largest condition number of an eigenvalue that oscillates faster than it decays, or one. A basis
-        may leave out a faint mode of that kind, which can then swing to so many times its size at the start.
+        may leave out a faint mode of that kind, and the mode can then grow from its start by this factor.
     """
 
     points: Array

@@ -25,8 +25,9 @@ OPTIMISM = 3.0  # among many oscillations, the reduced route costs this much mor
 class Candidate:
     """A route, the work that it may spend, and a route that takes over from it wherever that is cheaper.
 
-    Once the fallback has had to cross the whole time axis, later runs begin with it. It keeps only the
-    `allowance` of work that it was given then, because its forecast may rise.
+    Once the fallback has had to cross the whole time axis, later runs begin with it. `allowance` is the
+    work that it was given for that. If its forecast rises later, this work covers only part of the axis, and
+    the route is tried again on the rest.
     """
 
     route: Route

@@ -167,6 +167,7 @@ def _converge(projection: Projection, bar: Any) -> TaskSolution | None:
         # At a point where a mode would grow, the bound falls all at once when the basis comes to exclude it.
         is_steady = task.smooth and worst_points[worst].real * task.last <= OWN_GROWTH
         hopeless = size >= PATIENCE and is_steady and not history.may_converge_by(basis.capacity)
+        # A basis that is over its budget may still finish, if a few more steps are likely to be enough.
         too_dear = tally.work > task.budget and not history.may_converge_by(size + STALL)
         if basis.arnoldi.invariant or size >= basis.capacity or hopeless or too_dear:
             logger.debug("a basis of %d vectors is given up, exp(%.1f) times short of its aim", size, excess)
